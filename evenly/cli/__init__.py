@@ -1,0 +1,45 @@
+"""The `evenly` command: parsing and printing only."""
+
+import gc
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+import evenly
+from evenly.cli import integrate, points
+from evenly.cli.reporting import command
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+# A formula may begin with a minus sign.
+app.command("integrate", context_settings={"ignore_unknown_options": True})(command(integrate.run))
+app.command("points")(command(points.run))
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"evenly {evenly.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """High-dimensional integration, and the point sets behind it."""
+
+
+def main() -> None:
+    """The entry point of the command."""
+    log = logging.getLogger("evenly")
+    log.addHandler(logging.StreamHandler(sys.stderr))
+    log.setLevel(logging.INFO)
+    # Numba's imports make many objects that live to the end; collecting among them is a fifth of a short run.
+    gc.set_threshold(50_000)
+    try:
+        app(prog_name="evenly")
+    finally:
+        gc.freeze()

@@ -1,0 +1,87 @@
+"""`evenly integrate`."""
+
+import contextlib
+import dataclasses
+import sys
+from typing import Annotated
+
+import typer
+
+import evenly
+from evenly.cli.options import Json, Randomize, Seed, count_option
+from evenly.cli.reporting import FAILED, print_json
+from evenly.cli.user_code import integrand
+from evenly.integrate.formula.evaluate import constant_value
+from evenly.integrate.formula.parse import implied_dimension, parse
+from evenly.integrate.front import METHODS
+
+
+def run(
+    target: Annotated[
+        str, typer.Argument(metavar="INTEGRAND", help='A formula such as "exp(-sum(x**2))", or file.py:function.')
+    ],
+    dim: Annotated[int | None, typer.Option(help="The number of variables.")] = None,
+    bounds: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LOW:HIGH", help="A box, such as 0:pi,0:inf. One pair serves for every variable."),
+    ] = None,
+    normal: Annotated[bool, typer.Option("--normal", help="Take the variables as standard normal.")] = False,
+    rtol: Annotated[float | None, typer.Option(help="Relative tolerance; 1e-4 if nothing else is given.")] = None,
+    atol: Annotated[float | None, typer.Option(help="Absolute tolerance.")] = None,
+    n: Annotated[int | None, count_option("--n", help="Spend this many evaluations instead.")] = None,
+    max_evals: Annotated[
+        int | None, count_option(help="The most evaluations for a tolerance; 2^26 by default.")
+    ] = None,
+    confidence: Annotated[float, typer.Option(help="The confidence of the error bar.")] = 0.99,
+    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    randomize: Randomize = None,
+    vectorized: Annotated[bool, typer.Option(help="Whether the function takes all the points at once.")] = True,
+    seed: Seed = None,
+    workers: Annotated[int, typer.Option(help="Threads; -1 for one on each core.")] = 1,
+    json: Json = False,
+) -> None:
+    """Integrate over the unit cube, a box, or normal variables."""
+    with contextlib.redirect_stdout(sys.stderr):  # What the user's code prints must not mix with the result.
+        f = integrand(target)
+        dim = dim if dim is not None or bounds or not isinstance(f, str) else implied_dimension(f)
+        if dim is None and not bounds:
+            raise ValueError("The dimension is missing. Add --dim, such as --dim 10.")
+        result = evenly.integrate(
+            f,
+            dim,
+            bounds=_limits(bounds) if bounds else None,
+            measure=evenly.Gaussian(dim or 1) if normal else None,
+            rtol=rtol,
+            atol=atol,
+            n=n,
+            max_evals=max_evals,
+            confidence=confidence,
+            method=method,
+            randomize=randomize,
+            vectorized=vectorized,
+            rng=seed,
+            workers=workers,
+        )
+    report(result, json)
+
+
+def report(result: evenly.Result, json: bool) -> None:
+    """Print a result, and fail if it has not converged."""
+    if json:
+        print_json({field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr})
+    else:
+        print(result)
+        print(
+            f"{result.confidence:.4%}".rstrip("0%").rstrip(".")
+            + f"% confidence, {result.n_evals:,} evaluations, seed {result.seed}."
+        )
+    if not result.converged:
+        raise typer.Exit(FAILED)
+
+
+def _limits(texts: list[str]) -> list[list[float]] | list[float]:
+    pairs = [pair.split(":") for text in texts for pair in text.split(",")]
+    if any(len(pair) != 2 for pair in pairs):
+        raise ValueError(f"--bounds takes pairs LOW:HIGH, such as 0:1,0:inf; got {','.join(texts)!r}.")
+    limits = [[float(constant_value(parse(limit, {})).item()) for limit in pair] for pair in pairs]
+    return limits[0] if len(limits) == 1 else limits

@@ -1,0 +1,25 @@
+"""Options that several commands share."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+
+
+def count(text: str | int) -> int:
+    """A whole number, written as 65536, 2^16, 2**16 or 1e6."""
+    match = re.fullmatch(r"(\d{1,30})(?:(\^|\*\*|e)(\d{1,3}))?", re.sub(r"[_\s]", "", str(text)))
+    if match is None:
+        raise typer.BadParameter(f"{text!r} is not a count. Write it as 65536, 2^16 or 1e6.")
+    number, exponent = int(match[1]), int(match[3] or 1)
+    return number * 10**exponent if match[2] == "e" else number**exponent
+
+
+def count_option(*names: str, help: str) -> Any:
+    """An option whose value is read by `count`."""
+    return typer.Option(*names, parser=count, metavar="N", help=help)
+
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run repeatable.")]
+Randomize = Annotated[str | None, typer.Option(help="lms, nus, digital-shift, shift, tent or none.")]

@@ -1,0 +1,1 @@
+"""Point sets as data, weights, figures of merit, searches and file formats."""

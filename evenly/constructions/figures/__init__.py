@@ -1,0 +1,1 @@
+"""Figures of merit, evaluated one coordinate at a time."""

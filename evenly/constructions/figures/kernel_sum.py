@@ -1,0 +1,233 @@
+"""The weighted sum of a kernel's means over all projections, in O(n) or O(n log n) a coordinate.
+
+The work is done in doubles, with a bound on the rounding. Where that bound is too large for the
+answer, the same recurrences run again on `Wide` numbers.
+"""
+
+import copy
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evenly.constructions.compiled import Reals, Reals2, Reals2Out, RealsOut, kernel
+from evenly.constructions.figures.evaluator import RANKING, Evaluator, Scan
+from evenly.constructions.figures.spaces import Components, CyclicSpace, Space
+from evenly.constructions.figures.states import Linear, State, states_for
+from evenly.constructions.figures.wide import BITS, Wide
+from evenly.constructions.weights import WeightTable
+
+_EPSILON = 2.0**-53
+_FFT_FROM = 24  # About this many dot products cost as much as one correlation.
+
+
+class KernelSum(Evaluator):
+    """merit = sum over u of weight(u) times the mean over the points of prod_{j in u} phi(x_j)."""
+
+    def __init__(self, space: Space, weights: WeightTable, accuracy: float = RANKING) -> None:
+        self.space, self.weights, self.accuracy = space, weights, accuracy
+        self.batch = max(1, 2**17 // len(space.counts))
+        self._chosen: list[Components] = []
+        self._merit, self._noise = np.zeros(1), np.zeros(1)
+        self._states = states_for(weights, space.peak)
+        self._wide: _WideRule | None = None
+        self._scratch: dict[str, NDArray[np.float64]] = {}
+
+    def scan(self, candidates: Components, complete: bool) -> Scan:
+        space = self.space
+        constant, q = self._q()
+        means = constant * space.means(candidates[:1] if space.fast else candidates)
+        by_fft = space.fast and bool(getattr(space, "sizes", ())) and (complete or len(candidates) > _FFT_FROM)
+        candidates = candidates[:1] if space.fast and complete and not by_fft else candidates
+        if q is None:
+            return Scan(self._merit[0], means)
+
+        still = float(q[0, : space.fixed] @ space.table[: space.fixed])
+        if by_fft:
+            assert isinstance(space, CyclicSpace)
+            moving = space.correlate(q[0, space.fixed :])
+            moving = moving if complete else moving[space.logarithms(candidates)]
+        else:
+            parts = np.array_split(candidates, -(-len(candidates) // self.batch))
+            moving = np.concatenate([self._dots(q, self._rows(part)) for part in parts])
+        noise, still_noise = (float(bound[0]) for bound in self._rounding(q))
+        least = float(moving.min() + still + means.min())
+        _require_finite(least + noise)
+        if noise + still_noise > self.accuracy * least:
+            still, moving = 0.0, self._wide_rule(0).scan(candidates, by_fft, complete)
+            noise = float(np.abs(moving).min()) * 2.0**-48
+        if not space.fast:
+            moving += means - means[0]
+        return Scan(self._merit[0] + still + means[0], moving, noise)
+
+    def append(self, components: Components) -> None:
+        space = self.space
+        rows = self._rows(components)
+        constant, q = self._q()
+        self._merit = self._merit + constant * space.means(components)
+        self._noise = self._noise + 2 * _EPSILON * np.abs(self._merit)
+        if q is not None:
+            self._merit += self._dots(q, rows) + q[:, : space.fixed] @ space.table[: space.fixed]
+            self._noise = np.hypot(self._noise, np.add(*self._rounding(q)))
+            _require_finite(float(self._merit.max() + self._noise.max()))
+        if len(self._chosen) + 1 < self.weights.dim:
+            for state in self._states:
+                state.push(len(self._chosen), rows)
+        self._chosen.append(components)
+
+    def take(self, rules: NDArray[np.int64]) -> Self:
+        other = copy.copy(self)
+        other._chosen = [components[rules] for components in self._chosen]
+        other._merit, other._noise = self._merit[rules], self._noise[rules]
+        other._states = [state.take(rules) for state in self._states]
+        other._wide = None
+        return other
+
+    def merits(self, accuracy: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        if accuracy < math.inf:
+            for rule in np.flatnonzero(self._noise > accuracy * np.abs(self._merit)).tolist():
+                self._merit[rule] = self._wide_rule(rule).merit
+                self._noise[rule] = 2.0**-48 * abs(self._merit[rule])
+        return self._merit, self._noise
+
+    def seconds(self, candidates: int, complete: bool) -> float:
+        points, weights = len(self.space.counts), self.weights
+        vectors = sum(1 if p.log_order is None else min(len(p.orders()), 100) for p in weights.parts)
+        scans = min(candidates, _FFT_FROM) if self.space.fast else 3 * candidates
+        return weights.dim * (5e-5 + 1e-9 * points * (vectors + scans)) + 2e-9 * points * len(weights.listed)
+
+    def _q(self) -> tuple[float, NDArray[np.float64] | None]:
+        """The constant in q, and the rest of q times each point's share of the rule."""
+        constant, terms = _linear(self._states, len(self._chosen))
+        if not terms:
+            return constant, None
+        q = self._buffer("q", len(terms[0][1]))
+        for index, (factor, vector) in enumerate(terms):
+            _add_counted(factor / self.space.n, self.space.counts, vector, index == 0, q)
+        return constant, q
+
+    def _buffer(self, name: str, rules: int) -> NDArray[np.float64]:
+        if len(self._scratch.get(name, ())) < rules:
+            self._scratch[name] = np.empty((rules, len(self.space.counts)))
+        return self._scratch[name][:rules]
+
+    def _rows(self, components: Components) -> NDArray[np.float64]:
+        return self.space.rows(components, self._buffer("rows", len(components)))
+
+    def _dots(self, q: NDArray[np.float64], rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        out = np.empty(len(rows))
+        _moving_dots(q, rows, self.space.fixed, out)
+        return out
+
+    def _rounding(self, q: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Bounds for the moving points, whose errors average out, and for the fixed ones."""
+        space = self.space
+        unit = _EPSILON * space.peak * math.sqrt(len(self._chosen) + math.log2(2 * space.n))
+        norms = np.empty(len(q))
+        _moving_norms(q, space.fixed, norms)
+        spread = 2 + math.sqrt(space.n) * abs(space.offset) / (space.peak or 1)
+        return unit * spread * norms, unit * np.abs(q[:, : space.fixed]).sum(axis=1)
+
+    def _wide_rule(self, rule: int) -> "_WideRule":
+        if self._wide is None or len(self._merit) > 1:
+            self._wide = _WideRule(self.space, self.weights)
+        for components in self._chosen[self._wide.dim :]:
+            self._wide.append(components[rule : rule + 1])
+        return self._wide
+
+
+class _WideRule:
+    """One rule's state in high precision."""
+
+    def __init__(self, space: Space, weights: WeightTable) -> None:
+        self.space, self.dim, self.merit = space, 0, 0.0
+        self._states = states_for(weights, space.peak)
+        self._pending: Wide | None = None
+
+    def _q(self) -> tuple[float, Wide | None]:
+        if self._pending is not None:
+            for state in self._states:
+                state.push(self.dim - 1, self._pending)
+            self._pending = None
+        constant, terms = _linear(self._states, self.dim)
+        scaled = [vector * factor for factor, vector in terms]
+        return constant, sum(scaled[1:], scaled[0]) * self.space.wide_counts if terms else None
+
+    def _cleaned(self, sums: NDArray[np.float64], q: Wide) -> NDArray[np.float64]:
+        """Means from sums, with zero for what is under even this precision."""
+        floor = math.ldexp(self.space.peak * len(self.space.counts), BITS * (q.exponent - self.space.length + 2) - 8)
+        return np.where(np.abs(sums) > floor, sums / self.space.n, 0.0)
+
+    def scan(self, candidates: Components, by_fft: bool, complete: bool) -> NDArray[np.float64]:
+        space, (_, q) = self.space, self._q()
+        assert q is not None
+        if by_fft:
+            assert isinstance(space, CyclicSpace)
+            sums = space.correlate_wide(q)
+            return self._cleaned(sums if complete else sums[space.logarithms(candidates)], q)
+        rows = (space.wide_row(candidates[i : i + 1]) for i in range(len(candidates)))
+        return self._cleaned(np.array([float(q.dot(row)) for row in rows]), q)
+
+    def append(self, component: Components) -> None:
+        constant, q = self._q()
+        self._pending = self.space.wide_row(component)
+        self.merit += constant * self.space.means(component)[0]
+        if q is not None:
+            self.merit += self._cleaned(np.array([float(q.dot(self._pending))]), q)[0]
+        self.dim += 1
+
+
+def _linear(states: list[State], j: int) -> Linear:
+    parts = [state.linear(j) for state in states]
+    return sum(constant for constant, _ in parts), [term for _, terms in parts for term in terms if term[0]]
+
+
+def _require_finite(value: float) -> None:
+    if not math.isfinite(value):
+        raise ValueError(
+            "The merit passes the range of doubles, 1e308: these weights are too large for this dimension. "
+            "Make them smaller, or let them decay."
+        )
+
+
+@kernel()
+def _add_counted(factor: float, counts: Reals, vectors: Reals2, first: bool, out: Reals2Out) -> None:
+    for i in range(len(out)):
+        for k in range(len(counts)):
+            out[i, k] = factor * counts[k] * vectors[i, k] + (0.0 if first else out[i, k])
+
+
+@kernel("reassoc")
+def _moving_norms(q: Reals2, fixed: int, out: RealsOut) -> None:
+    for i in range(len(q)):
+        moving, largest, total = q[i, fixed:], 0.0, 0.0
+        for k in range(len(moving)):
+            total += moving[k] * moving[k]
+        if not 1e-280 < total < 1e280:  # The squares leave the range of doubles before q does.
+            for k in range(len(moving)):
+                largest = max(largest, abs(moving[k]))
+            out[i] = largest * math.sqrt(len(moving))
+        else:
+            out[i] = math.sqrt(total)
+
+
+@kernel("reassoc")
+def _moving_dots(q: Reals2, rows: Reals2, fixed: int, out: RealsOut) -> None:
+    """Pairwise sums over the moving points; `q` has one row for each of `rows`, or one for all."""
+    size = rows.shape[1] - fixed
+    sums = np.empty(size // 128 + 1)
+    for i in range(len(rows)):
+        for block in range(len(sums)):
+            start = fixed + 128 * block
+            left, right, total = q[i % len(q), start : start + 128], rows[i, start : start + 128], 0.0
+            for k in range(len(left)):
+                total += left[k] * right[k]
+            sums[block] = total
+        count = len(sums)
+        while count > 1:
+            half = (count + 1) // 2
+            for block in range(count - half):
+                sums[block] += sums[block + half]
+            count = half
+        out[i] = sums[0]

@@ -1,0 +1,1 @@
+"""Lattices and digital nets: immutable, and addressed by index."""

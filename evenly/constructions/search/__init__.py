@@ -1,0 +1,1 @@
+"""Searches for the rule with the least figure of merit."""

@@ -1,0 +1,1 @@
+"""The driver, measures, rules and formulas behind `evenly.integrate`."""

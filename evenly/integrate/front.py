@@ -1,0 +1,117 @@
+"""`integrate`, the front door."""
+
+import warnings
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from evenly.constructions.checks import choice
+from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM
+from evenly.constructions.progress import Progress
+from evenly.constructions.seeds import Rng, replayable_seed
+from evenly.integrate.driver import drive
+from evenly.integrate.execution import Runner
+from evenly.integrate.measures.box import Box
+from evenly.integrate.problem import Problem
+from evenly.integrate.result import IntegrationWarning, Result, make_result
+from evenly.integrate.rules import GivenPoints, named_rule
+from evenly.integrate.sampling import Sampler
+from evenly.integrate.stopping import Goal
+from evenly.integrate.verdict import verdict
+
+METHODS = ("auto", "sobol", "lattice")
+
+
+def integrate(
+    f: Any,
+    dim: int | None = None,
+    *,
+    bounds: ArrayLike | None = None,
+    measure: Any = None,
+    rtol: ArrayLike | None = None,
+    atol: ArrayLike | None = None,
+    n: int | None = None,
+    max_evals: int | None = None,
+    confidence: float = 0.99,
+    method: str = "auto",
+    points: PointSet | None = None,
+    randomize: str | bool | None = None,
+    vectorized: bool = True,
+    rng: Rng = None,
+    workers: int = 1,
+    progress: bool | None = None,
+) -> Result:
+    """The integral of `f` over the unit cube or a box, or its expectation under a measure, with an error bar.
+
+    Parameters
+    ----------
+    f
+        A function from an array of shape (n, dim) to one of shape (n,) or (n, ...), real or complex;
+        or a formula such as "exp(-sum(x**2))"; or a SymPy expression.
+    dim, bounds, measure
+        The domain: the unit cube of dimension `dim`; or a (low, high) pair for each coordinate, possibly
+        infinite or reversed; or a `Gaussian`, a `BrownianMotion` or a list of SciPy distributions.
+    rtol, atol
+        Stop once error <= max(atol, rtol * |value|) in every component. With neither, rtol is 1e-4.
+    max_evals
+        The most evaluations to spend on reaching the tolerance; 2^26 by default.
+    n
+        A fixed budget instead. It counts every evaluation and is never exceeded.
+    confidence
+        The probability that the interval should have of holding the integral.
+    method, points
+        "auto", "sobol" or "lattice"; or a point set of your own.
+    randomize
+        "lms", "nus", "digital-shift", "shift" or "tent", in place of the method's own. With "none" or
+        False the rule is used once as it is, and there is no error bar.
+    vectorized
+        If False, `f` takes one point, of shape (dim,).
+    rng
+        A seed or a NumPy Generator. The same seed gives the same bits, whatever `workers` is.
+    workers
+        The number of threads that call `f`; -1 for one on each core.
+    progress
+        Whether to show a bar on standard error. By default, long runs on a terminal do.
+
+    Ctrl-C returns what the finished rounds give. A missed tolerance gives `converged=False` and an
+    `IntegrationWarning`; NaN, infinity or a wrong shape from `f` raises `IntegrandError`.
+
+    >>> r = evenly.integrate(lambda x: np.exp(-(x**2).sum(axis=1)), 10, rtol=1e-4, rng=1)
+    >>> r.converged, round(r.value, 4)
+    (True, 0.054)
+    """
+    problem = Problem.of(f, dim, bounds, measure, vectorized, getattr(points, "dim", None))
+    goal = Goal.of(rtol, atol, n, max_evals, confidence)
+    seed, inputs = replayable_seed(rng), problem.measure._inputs
+    randomization = "none" if randomize is False else None if randomize is True else randomize
+    if choice("method", method, METHODS) != "auto" and points is not None:
+        raise ValueError(f"Give points or method={method!r}, not both.")
+    if isinstance(problem.measure, Box) and problem.measure.volume == 0:
+        fields = {"n_evals": 0, "converged": True, "method": "exact", "seed": seed, "confidence": goal.confidence}
+        return make_result(0.0, 0.0, 0.0, message="The box has no volume.", **fields)
+    if points is not None:
+        rule: Any = GivenPoints(points, inputs, randomization)
+    else:
+        if method == "auto":
+            method = "sobol" if inputs <= MAX_SOBOL_DIM else "lattice"
+        rule = named_rule(method, inputs, randomization)
+
+    with Runner(workers) as runner, Progress("Integrating", progress) as bar:
+        sampler = Sampler(problem, rule, runner, seed)
+        history, interrupted = drive(sampler, goal, bar)
+    last = history[-1]
+    converged, warning = verdict(goal, history, interrupted)
+    if warning:
+        warnings.warn(warning, IntegrationWarning, stacklevel=2)
+    return make_result(
+        last.value,
+        last.error,
+        last.stderr,
+        n_evals=sampler.count,
+        converged=converged,
+        method=rule.name,
+        seed=seed,
+        confidence=goal.confidence,
+        message=f"{rule}: {last.replicates:,} x {last.count // last.replicates:,} points. {warning}".strip(),
+    )

@@ -1,0 +1,1 @@
+"""Measures, as maps from the unit cube."""

@@ -1,0 +1,46 @@
+"""From the arguments `dim`, `bounds` and `measure` to one measure."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from evenly.constructions.checks import MAX_DIM, integer, show
+from evenly.integrate.measures.base import Measure, UnitCube
+from evenly.integrate.measures.box import Box
+from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.marginals import Marginals, quantile_of
+
+
+def resolve_measure(dim: int | None, bounds: Any, measure: Any, implied_dim: int | None = None) -> Measure:
+    """The measure that the arguments describe; `implied_dim` serves when none of them has a dimension."""
+    if isinstance(dim, Sequence | Measure):
+        keyword = "measure" if isinstance(dim, Measure) else "bounds"
+        raise TypeError(f"dim must be an integer, got {show(dim)}. Pass that as {keyword}=...")
+    dim = None if dim is None else integer("dim", dim, 1, MAX_DIM)
+    if bounds is not None and measure is not None:
+        raise ValueError("Give bounds or measure, not both. To restrict a measure, use an indicator in f.")
+    if bounds is not None:
+        result: Measure = Box(bounds, dim or implied_dim)
+    elif measure is not None:
+        result = _as_measure(measure, dim or implied_dim)
+    elif size := dim or implied_dim:
+        result = UnitCube(size)
+    else:
+        raise ValueError("The dimension is missing. Give dim, bounds or measure: integrate(f, 5).")
+    if dim is not None and dim != result.dim:
+        given = "bounds have" if measure is None else "measure has"
+        raise ValueError(f"dim is {dim}, but the {given} {result.dim} dimensions. Leave dim out.")
+    return result
+
+
+def _as_measure(measure: Any, dim: int | None) -> Measure:
+    if isinstance(measure, Measure):
+        return measure
+    if type(measure).__name__ == "multivariate_normal_frozen":
+        return Gaussian(measure.mean, measure.cov)
+    if quantile_of(measure):
+        return Marginals([measure] * (dim or 1))
+    if isinstance(measure, Sequence) and not isinstance(measure, str):
+        return Marginals(measure)
+    raise TypeError(
+        f"measure must be a Gaussian, a BrownianMotion or a list of SciPy distributions, got {show(measure)}."
+    )

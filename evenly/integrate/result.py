@@ -1,0 +1,89 @@
+"""The result of an integration."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+class IntegrationWarning(UserWarning):
+    """A result is not what was asked for; the message says what to change."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """An integral with its error bar. Numbers are arrays when the integrand's values are.
+
+    It prints as `value ± error`, to the digits that mean something.
+    """
+
+    value: Any
+    #: The half-width of the confidence interval, rounding included; NaN if the rule gives none.
+    error: Any
+    #: (value - error, value + error); for complex values, two corners of the square around that disc.
+    interval: tuple[Any, Any]
+    #: The standard error of `value`.
+    stderr: Any
+    n_evals: int
+    #: False if a tolerance was missed, the run was interrupted, or f was zero wherever it was evaluated.
+    converged: bool
+    method: str
+    #: Passing this as `rng` repeats the run.
+    seed: int | None
+    confidence: float
+    #: What was done, and what to change if the result has not converged.
+    message: str
+
+    def __str__(self) -> str:
+        return plus_minus(self.value, self.error)
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", not converged"
+        return f"{self}  ({self.n_evals:,} evaluations{state})"
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __complex__(self) -> complex:
+        return complex(self.value)
+
+
+def make_result(value: Any, error: Any, stderr: Any, **fields: Any) -> Result:
+    """A result with Python numbers for scalars and read-only arrays otherwise."""
+    corner = error * (1 + 1j) if np.iscomplexobj(value) else error
+    low, high, value, error, stderr = map(_plain, (value - corner, value + corner, value, error, stderr))
+    return Result(value=value, error=error, interval=(low, high), stderr=stderr, **fields)
+
+
+def _plain(numbers: Any) -> Any:
+    array = np.array(numbers)
+    array.flags.writeable = False
+    return array if array.ndim else array.item()
+
+
+def plus_minus(value: Any, error: Any) -> str:
+    """`value ± error`, with two digits of the error and the value rounded to match."""
+    if np.ndim(value):
+        errors = np.ravel(error)
+        return np.array2string(
+            np.arange(np.size(value)).reshape(np.shape(value)),
+            separator=", ",
+            threshold=100,
+            formatter={"int": lambda k: plus_minus(np.ravel(value)[k], errors[k])},
+        )
+    value, error = np.asarray(value).item(), float(error)
+    if not 0 < error < math.inf:
+        return f"{value:.15g} ± 0" if error == 0 else f"{value:.15g} (no error estimate)"
+    place = int(f"{error:.1e}".partition("e")[2]) - 1
+    magnitude = math.floor(math.log10(max(abs(value), error)))
+    fixed = -4 <= magnitude < 10 and place <= 0
+
+    def digits(number: float, sign: str = "") -> str:
+        if fixed:
+            return f"{number:{sign}z.{-place}f}"
+        number = round(number, -place)
+        return f"{number:{sign}.{max(0, math.floor(math.log10(abs(number))) - place)}e}" if number else f"{0:{sign}}"
+
+    shown = f"({digits(value.real)}{digits(value.imag, '+')}j)" if isinstance(value, complex) else digits(value)
+    return f"{shown} ± {digits(error) if fixed and place >= -5 else f'{error:.1e}'}"

@@ -1,0 +1,108 @@
+"""Rules: families of randomized point sets that the driver can draw from at growing sizes."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from evenly.constructions.arithmetic import prime_power
+from evenly.constructions.checks import choice, show
+from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.lattice import Lattice
+from evenly.constructions.pointsets.net import DigitalNet
+from evenly.constructions.pointsets.sobol import Sobol
+from evenly.constructions.search.extensible import embedded_cbc
+from evenly.constructions.weights import POD, WeightTable
+from evenly.integrate.measures.base import Measure
+from evenly.randomize.base import Randomized
+from evenly.randomize.named import RANDOMIZATIONS, randomized, usual_randomization
+
+_STAGES = (6, 14, 18, 21, 24, 26)  # A general lattice is built up to 2^14 points, then extended to the next.
+
+
+class Rule(ABC):
+    """Point sets whose first `size` points, for each of `sizes`, make a good rule."""
+
+    name: str
+    randomization: str
+    sizes: Sequence[int]
+
+    @abstractmethod
+    def source(self, size: int) -> PointSet:
+        """A set of at least `size` points that starts with the points of the smaller sizes."""
+
+    def draw(self, source: PointSet, rng: np.random.Generator) -> PointSet:
+        """One randomization of `source`."""
+        return randomized(source, self.randomization, rng)
+
+    def measure(self, measure: Measure) -> Measure:
+        """The same measure, reached from the unit cube by the map that suits this rule."""
+        return measure
+
+    def __str__(self) -> str:
+        return f"{self.name}, " + ("not randomized" if self.randomization == "none" else self.randomization)
+
+
+class GivenPoints(Rule):
+    """A point set of the user's, or Sobol' points."""
+
+    def __init__(self, points: PointSet, dim: int, randomization: str | None, name: str = "points") -> None:
+        if not isinstance(points, PointSet):
+            raise TypeError(f"points must be a point set such as Sobol(d) or Lattice(n, z), got {show(points)}.")
+        if points.dim < dim:
+            raise ValueError(f"The integral needs {dim} dimensions, but points has {points.dim}. Use a larger set.")
+        if isinstance(points, Randomized) and randomization is None:
+            randomization, points = points.name, points.source
+        self.name = name
+        self.randomization = choice("randomize", randomization or usual_randomization(points), RANDOMIZATIONS)
+        self._points, self.sizes = _nested(points._leading(dim))
+
+    def source(self, size: int) -> PointSet:
+        return self._points
+
+
+class GeneralLattice(Rule):
+    """An extensible lattice for variables of slowly falling importance, built as far as the run needs."""
+
+    name = "lattice"
+    sizes = tuple(2**m for m in range(_STAGES[-1] + 1))
+
+    def __init__(self, dim: int, randomization: str | None) -> None:
+        self._dim = dim
+        self.randomization = choice("randomize, for a lattice,", randomization or "tent", ("shift", "tent", "none"))
+
+    def source(self, size: int) -> PointSet:
+        return general_lattice(self._dim, size)
+
+
+def general_lattice(dim: int, size: int) -> Lattice:
+    """An embedded base-2 lattice with at least `size` points."""
+    if size > 2 ** _STAGES[-1]:
+        raise ValueError(f"The general lattice has up to 2^{_STAGES[-1]} points, not {show(size)}. Build your own.")
+    return _stage(dim, next(stage for stage in range(1, len(_STAGES)) if size <= 2 ** _STAGES[stage]))
+
+
+@functools.lru_cache(maxsize=64)
+def _stage(dim: int, stage: int) -> Lattice:
+    weights = WeightTable(dim, (POD(0.2 * np.arange(1, dim + 1) ** -1.5),))
+    levels = range(_STAGES[stage - 1] + (stage > 1), _STAGES[stage] + 1)
+    return embedded_cbc(levels, weights, "P2", _stage(dim, stage - 1) if stage > 1 else None)
+
+
+def named_rule(method: str, dim: int, randomization: str | None) -> Rule:
+    """The fixed rule that `method` names."""
+    if method == "lattice":
+        return GeneralLattice(dim, randomization)
+    return GivenPoints(Sobol(dim), dim, randomization, "sobol")
+
+
+def _nested(points: PointSet) -> tuple[PointSet, list[int]]:
+    """The points in an order whose beginnings are rules too, and the sizes of those."""
+    plain = points.source if isinstance(points, Randomized) else points
+    power = prime_power(points.n) if isinstance(plain, DigitalNet | Lattice) else None
+    if power is None or (isinstance(plain, Lattice) and not plain.embedded and plain is not points):
+        return points, [points.n]
+    if isinstance(points, Lattice):
+        points = Lattice(points.n, points.generating_vector, embedded=True)
+    return points, [power[0] ** k for k in range(power[0] > 16, power[1] + 1)]

@@ -1,0 +1,108 @@
+"""What the user asked for, and the sizes that get there."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from evenly.constructions.checks import integer, real, show
+from evenly.integrate.estimate import Estimate
+
+DEFAULT_RTOL = 1e-4
+DEFAULT_MAX_EVALS = 2**26
+_REPLICATES = 16  # When the bar decides the stop.
+_FEWEST_REPLICATES = 8  # On a fixed budget.
+_FIRST_SIZE = 64
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Reach a tolerance within `budget` evaluations or, if `fixed`, spend them."""
+
+    budget: int
+    fixed: bool
+    rtol: NDArray[np.float64] | None
+    atol: NDArray[np.float64] | None
+    confidence: float
+
+    @staticmethod
+    def of(
+        rtol: ArrayLike | None, atol: ArrayLike | None, n: int | None, max_evals: int | None, confidence: float
+    ) -> "Goal":
+        """The goal that the arguments of `integrate` describe."""
+        if n is not None and max_evals is not None:
+            raise ValueError("Give n, to spend a fixed budget, or max_evals, to cap a run to a tolerance; not both.")
+        if n is None and rtol is None and atol is None:
+            rtol = DEFAULT_RTOL
+        name, budget = ("max_evals", DEFAULT_MAX_EVALS if max_evals is None else max_evals) if n is None else ("n", n)
+        return Goal(
+            integer(name, budget, 1, 2**53),
+            n is not None,
+            _tolerance("rtol", rtol),
+            _tolerance("atol", atol),
+            real("confidence", confidence, 0, 1, strict=True),
+        )
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.rtol is not None or self.atol is not None
+
+    def allowed(self, value: NDArray[Any]) -> NDArray[np.float64]:
+        """The largest acceptable error for each component of `value`."""
+        if not self.has_tolerance:
+            return np.full(np.shape(value), np.inf)
+        try:
+            rtol, atol = (np.broadcast_to(0 if t is None else t, np.shape(value)) for t in (self.rtol, self.atol))
+        except ValueError:
+            raise ValueError(
+                f"rtol and atol must be numbers, or arrays of the value's shape {np.shape(value)}."
+            ) from None
+        return np.maximum(atol, rtol * np.abs(value))
+
+    def met(self, estimate: Estimate) -> bool:
+        """Whether every component is within the tolerance."""
+        return bool((estimate.error <= self.allowed(estimate.value)).all())
+
+    def hopeless(self, estimate: Estimate) -> bool:
+        """Whether all that is left of the error is rounding, for a tolerance under it."""
+        missed = estimate.error > self.allowed(estimate.value)
+        known = np.abs(estimate.value) > 10 * estimate.error
+        return bool(
+            ((estimate.error < 2 * estimate.rounding) & known & (estimate.rounding > self.allowed(estimate.value)))[
+                missed
+            ].all()
+        )
+
+
+def rounds(sizes: Sequence[int], budget: int, fixed: bool, random: bool = True) -> Iterator[tuple[int, int]]:
+    """Pairs (size, randomizations), each containing the last, that end within `budget` evaluations."""
+    if sizes[0] > budget:
+        raise ValueError(
+            f"The smallest rule here has {show(sizes[0])} points, more than the budget of {show(budget)} "
+            "evaluations. Raise the budget, or use fewer points."
+        )
+    wanted = 1 if not random else _FEWEST_REPLICATES if fixed else _REPLICATES
+    usable = [size for size in sizes if size * wanted <= budget] or [sizes[0]]
+    if not random:
+        yield usable[-1], 1
+        return
+    most = budget // usable[-1]
+    # A fixed budget is also spent in rounds, so that an interrupted run has something to show.
+    if fixed:
+        usable = [size for size in usable[::-1][::2] if size == usable[-1] or size >= 1024][::-1]
+    else:
+        usable = [size for size in usable if size >= min(_FIRST_SIZE, usable[-1])]
+    replicates = min(most, _REPLICATES if not fixed or len(usable) > 1 else most if usable[0] < 1024 else 2)
+    for size in usable:
+        yield size, replicates
+    while replicates < most and (fixed or most >= 1.25 * replicates):
+        replicates = min(2 * replicates, most)
+        yield usable[-1], replicates
+
+
+def _tolerance(name: str, value: Any) -> NDArray[np.float64] | None:
+    if value is None:
+        return None
+    return np.array([real(name, entry, 0) for entry in np.ravel(value).tolist()]).reshape(np.shape(value))

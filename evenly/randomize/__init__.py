@@ -1,0 +1,1 @@
+"""Randomizations: each takes a point set and returns a new one."""

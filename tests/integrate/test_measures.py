@@ -1,0 +1,134 @@
+import math
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import evenly
+
+
+def test_normal_quantile_is_within_a_few_ulp_in_both_tails():
+    rng = np.random.default_rng(0)
+    small = 10.0 ** -rng.uniform(0, 16, 300)
+    u = np.concatenate([rng.random(500), small, 1 - small, 0.5 + small / 4, 10.0 ** -rng.uniform(16, 323, 200)])
+    x = evenly.normal_quantile(u)
+    with mpmath.workdps(50):
+        errors = [float((mpmath.ncdf(a) - mpmath.mpf(p)) / mpmath.npdf(a)) for a, p in zip(x, u, strict=True)]
+    assert np.abs(errors / np.spacing(np.abs(x))).max() < 4
+
+
+def test_normal_quantile_agrees_with_scipy_everywhere():
+    u = np.concatenate([np.random.default_rng(1).random(10**5), [0, 1, 0.5, -0.1, 2, np.nan, 5e-324]])
+    np.testing.assert_allclose(evenly.normal_quantile(u[::-1]), special.ndtri(u[::-1]), rtol=2e-15)
+    assert evenly.normal_quantile(0.5) == 0
+
+
+@pytest.mark.parametrize(
+    ("formula", "bounds", "truth"),
+    [
+        ("x1 * exp(-x2)", [(0, 2), (0, np.inf)], 2),
+        ("x1 * exp(-x2)", [(2, 0), (0, np.inf)], -2),
+        ("x1 * exp(-x2)", [(2, 0), (np.inf, 1)], 2 / math.e),
+        ("exp(x1)", [(-np.inf, 1)], math.e),
+        ("exp(-sum(x**2))", [(-np.inf, np.inf)] * 2, math.pi),
+        ("1 / (1 + x1**2)", [(np.inf, -np.inf)], -math.pi),
+        ("x1 * x2", (1, 3), 16),
+    ],
+)
+def test_boxes(formula, bounds, truth):
+    r = evenly.integrate(formula, bounds=bounds, rtol=1e-5, method="sobol", rng=0)
+    assert abs(r.value - truth) <= r.error
+
+
+def test_f_never_sees_the_boundary_of_a_box():
+    seen = []
+    evenly.integrate(lambda x: seen.append(x.copy()) or x[:, 0], bounds=[(1e15, 1e15 + 1)], n=1000)
+    assert 1e15 < np.concatenate(seen).min() <= np.concatenate(seen).max() < 1e15 + 1
+    assert evenly.integrate(pytest.fail, bounds=[(0, 1), (2, 2)]).value == 0
+
+
+def moments(measure):
+    """The mean and covariance, read off the linear map from standard normals."""
+    mean = measure._from_normal(np.zeros((1, measure._inputs)))[0]
+    factor = measure._from_normal(np.eye(measure._inputs)) - mean
+    return mean, factor
+
+
+@pytest.mark.parametrize(
+    ("cov", "rank"),
+    [([[2, 1], [1, 2]], 2), ([[1, 2], [2, 4]], 1), ([[1e12, 0.5], [0.5, 1e-12]], 2), ([[0, 0], [0, 3]], 1)],
+)
+def test_gaussian_covariances(cov, rank):
+    mean, factor = moments(evenly.Gaussian([1, 0], cov))
+    assert mean.tolist() == [1, 0]
+    assert len(factor) == rank
+    np.testing.assert_allclose(factor.T @ factor, cov, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "measure",
+    [
+        evenly.Gaussian([1, 2], [4, 9]),
+        evenly.Gaussian(mean=[1, 2], cov=np.diag([4, 9])),
+        stats.multivariate_normal([1, 2], np.diag([4, 9])),
+        [stats.norm(1, 2), stats.norm(2, 3)],
+    ],
+)
+def test_gaussian_expectations(measure):
+    r = evenly.integrate(lambda x: x**2, measure=measure, rng=0)
+    assert (np.abs(r.value - [5, 13]) <= r.error).all()
+
+
+@pytest.mark.parametrize("construction", ["pca", "bridge", "steps"])
+@pytest.mark.parametrize("times", [1, 13, [0.1, 0.15, 2, 2.5, 7]])
+def test_brownian_motion(construction, times):
+    motion = evenly.BrownianMotion(times, drift=0.3, volatility=2, construction=construction)
+    mean, factor = moments(motion)
+    np.testing.assert_allclose(mean, 0.3 * motion.times)
+    np.testing.assert_allclose(factor.T @ factor, 4 * np.minimum.outer(motion.times, motion.times), atol=1e-12)
+
+
+def test_what_the_first_coordinate_of_a_path_controls():
+    pca, bridge, steps = (moments(evenly.BrownianMotion(8, construction=c))[1] for c in ("pca", "bridge", "steps"))
+    assert (np.diff((pca**2).sum(axis=1)) < 0).all()
+    assert bridge[:, -1].tolist() == [1] + [0] * 7
+    assert np.array_equal(steps, np.triu(steps))
+
+
+def test_scipy_marginals():
+    marginals = [stats.beta(2, 5), stats.lognorm(0.3), stats.poisson(3), stats.bernoulli(0.3)]
+    r = evenly.integrate(lambda x: x, measure=marginals, rtol=1e-3, rng=0)
+    assert (np.abs(r.value - [m.mean() for m in marginals]) <= r.error).all()
+    assert evenly.integrate("x1 == 1", measure=[stats.bernoulli(0.25)], n=4096, rng=0).value == pytest.approx(
+        0.25, abs=0.01
+    )
+    assert evenly.integrate("sum(x)", 3, measure=stats.expon(), rng=0).value == pytest.approx(3, rel=1e-3)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Uniform"), reason="needs SciPy 1.15")
+def test_scipy_random_variables():
+    assert evenly.integrate("x1", measure=[stats.Uniform(a=1, b=3)], rng=0).value == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: evenly.Gaussian([0, 0], [[1, 2], [2, 1]]), "eigenvalue -1"),
+        (lambda: evenly.Gaussian([0, 0], [[1, 0.5], [0, 1]]), "symmetric"),
+        (lambda: evenly.Gaussian([0, 0], np.eye(3)), "one size"),
+        (lambda: evenly.Gaussian([0, np.nan]), "finite"),
+        (lambda: evenly.Gaussian(2, -1), "variance"),
+        (lambda: evenly.BrownianMotion([0, 1]), "Leave out t = 0"),
+        (lambda: evenly.BrownianMotion(10**5), "construction='steps'"),
+        (lambda: evenly.integrate("x1", bounds=[(0, np.nan)]), "without NaN"),
+        (lambda: evenly.integrate("x1", 1000, bounds=(0, 10)), r"10\^1000"),
+        (lambda: evenly.integrate("x1", 3, measure=evenly.Gaussian(2)), "dim is 3"),
+        (lambda: evenly.integrate("x1", bounds=[(0, 1)], measure=evenly.Gaussian(1)), "not both"),
+        (lambda: evenly.integrate("x1", measure=[stats.beta]), r"measure\[0\]"),
+        (lambda: evenly.integrate("x1", measure=[stats.norm(0, -1)]), "valid parameters"),
+    ],
+)
+def test_refusals(make, message):
+    with pytest.raises(ValueError, match=message):
+        make()

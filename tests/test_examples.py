@@ -1,0 +1,36 @@
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def example(capsys, monkeypatch, tmp_path):
+    """Runs a script in an empty folder, and gives the numbers on each line that it prints, by the line's label."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    monkeypatch.syspath_prepend(EXAMPLES)
+
+    def run(name, *args):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, args)])
+        runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+        rows = {}
+        for line in capsys.readouterr().out.splitlines():
+            words = line.split()
+            numbers = [word for word in words if re.fullmatch(r"-?\d+(\.\d*)?(e[-+]?\d+)?", word)]
+            label = " ".join(words[: words.index(numbers[0])] if numbers else words)
+            rows.setdefault(label, []).append([float(number) for number in numbers])
+        return rows
+
+    return run
+
+
+def test_asian_option(example):
+    rows = example("asian_option.py")
+    [[value, error]], [[exact]] = rows["geometric"], rows["closed form"]
+    assert abs(value - exact) <= error < 0.01
+    assert exact < rows["arithmetic"][0][0] < 1.05 * exact
