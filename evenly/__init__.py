@@ -3,10 +3,15 @@
 The names below are the public interface; the sub-packages are private.
 """
 
+from evenly.constructions.build import Construction, build, merit
+from evenly.constructions.figures.spectral import Spectral
+from evenly.constructions.formats.files import load, save
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet, interlace
 from evenly.constructions.pointsets.sobol import Sobol
+from evenly.constructions.search.filters import LowPass, Normalizer
+from evenly.constructions.weights import OrderWeights, PODWeights, ProductWeights, ProjectionWeights, Weights
 from evenly.integrate.front import integrate
 from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
@@ -20,19 +25,32 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BrownianMotion",
+    "Construction",
     "DigitalNet",
     "Gaussian",
     "IntegrandError",
     "IntegrationWarning",
     "Lattice",
+    "LowPass",
+    "Normalizer",
+    "OrderWeights",
+    "PODWeights",
     "PointSet",
+    "ProductWeights",
+    "ProjectionWeights",
     "Result",
     "Sobol",
+    "Spectral",
+    "Weights",
+    "build",
     "digital_shift",
     "integrate",
     "interlace",
     "lms",
+    "load",
+    "merit",
     "normal_quantile",
     "nus",
+    "save",
     "shift",
 ]

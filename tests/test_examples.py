@@ -34,3 +34,22 @@ def test_asian_option(example):
     [[value, error]], [[exact]] = rows["geometric"], rows["closed form"]
     assert abs(value - exact) <= error < 0.01
     assert exact < rows["arithmetic"][0][0] < 1.05 * exact
+
+
+def test_wrong_weights_cost_variance(example):
+    [[a1, a2, b1, b2, c1, c2]] = example("lattice_weights.py", "--max-level", 14)["typical"]
+    assert 1.05 < min(a1, a2) <= max(a1, a2) < 2.5
+    assert min(b1, b2, c1, c2) > 1.8
+    assert c2 > c1
+
+
+def test_quantiles_of_lattice_merits(example):
+    rows = example("lattice_quantiles.py")
+    assert [rows[name][0][0] for name in ("best", "10%", "90%", "mean")] == pytest.approx(
+        [-1.92, -1.87, -1.77, -1], abs=0.03
+    )
+    assert rows["worst"][0][1] == 0.1948
+    assert example("lattice_quantiles.py", "--dim", 3, "--max-level", 10)["worst"][0][1] == pytest.approx(
+        0.6393, abs=1e-4
+    )
+    assert Path("lattice_quantiles.png").exists()

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -34,6 +35,7 @@ def run(
     ] = None,
     confidence: Annotated[float, typer.Option(help="The confidence of the error bar.")] = 0.99,
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    points: Annotated[Path | None, typer.Option(help="A file with the point set to use.")] = None,
     randomize: Randomize = None,
     vectorized: Annotated[bool, typer.Option(help="Whether the function takes all the points at once.")] = True,
     seed: Seed = None,
@@ -57,6 +59,7 @@ def run(
             max_evals=max_evals,
             confidence=confidence,
             method=method,
+            points=evenly.load(points) if points else None,
             randomize=randomize,
             vectorized=vectorized,
             rng=seed,

@@ -1,6 +1,8 @@
 """Options that several commands share."""
 
+import os
 import re
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -18,6 +20,12 @@ def count(text: str | int) -> int:
 def count_option(*names: str, help: str) -> Any:
     """An option whose value is read by `count`."""
     return typer.Option(*names, parser=count, metavar="N", help=help)
+
+
+def require_writable(path: Path | None) -> None:
+    """Refuse now, rather than after a long search, an output file that cannot be written."""
+    if path is not None and (path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK)):
+        raise ValueError(f"Cannot write {path}. Name a file in a folder that exists and is writable.")
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, ParamSpec
 import numpy as np
 import typer
 
-from evenly import IntegrandError, IntegrationWarning
+from evenly import IntegrandError, Lattice, PointSet
 
 P = ParamSpec("P")
 
@@ -26,7 +26,7 @@ def command(function: Callable[P, None]) -> Callable[P, None]:
     def run(*args: P.args, **kwargs: P.kwargs) -> None:
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("always", IntegrationWarning)
+                warnings.simplefilter("always", UserWarning)
                 warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)  # type: ignore[assignment]
                 function(*args, **kwargs)
                 sys.stdout.flush()
@@ -49,6 +49,14 @@ def command(function: Callable[P, None]) -> Callable[P, None]:
 def _fail(message: object, status: int) -> NoReturn:
     print(f"Error: {message}", file=sys.stderr)
     raise typer.Exit(status)
+
+
+def describe(point_set: PointSet) -> dict[str, Any]:
+    """The parameters that define a point set."""
+    fields: dict[str, Any] = {"n": point_set.n, "dim": point_set.dim}
+    if isinstance(point_set, Lattice):
+        fields |= {"generating_vector": point_set.generating_vector.tolist(), "embedded": point_set.embedded}
+    return fields
 
 
 def print_json(fields: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """How a search sees a figure of merit: rules that grow by one coordinate at a time."""
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Self
@@ -26,6 +27,11 @@ class Scan:
     varying: NDArray[np.float64]
     noise: float = 0.0
     maximum: bool = False
+
+    @functools.cached_property
+    def floor(self) -> float:
+        """The size of the least merit, or 1 if that is zero: the scale for relative comparisons."""
+        return abs(float(self.total(self.varying.min()))) or 1.0
 
     def total(self, varying: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
         """The merits, or those that go with some entries of `varying`."""

@@ -9,8 +9,8 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import fft
 
 from evenly.constructions.figures.correlation import Correlation
 from evenly.constructions.figures.wide import BITS, Wide
@@ -23,6 +23,8 @@ class FourierKernel(ABC):
     #: A merit that is not zero is at least about n^-alpha, which sets the precision to work in.
     alpha: float
     offset = 0.0
+    #: Whether `wide` knows the values to more digits than `values`.
+    refinable = True
 
     def symmetric(self, n: int) -> bool:
         """Whether phi(k / n) = phi(1 - k / n)."""
@@ -32,9 +34,9 @@ class FourierKernel(ABC):
     def values(self, k: NDArray[np.int64], n: int) -> NDArray[np.float64]:
         """phi(k / n) - offset."""
 
-    @abstractmethod
     def wide(self, k: NDArray[np.int64], n: int, length: int) -> Wide:
         """The same with `length` digits."""
+        return Wide.of(self.values(k, n), length)
 
     @abstractmethod
     def mean(self, n: int, period: int) -> float:
@@ -84,7 +86,7 @@ class Truncated(FourierKernel):
         return np.concatenate([[0.0], np.minimum(h, n - h) ** -float(self.alpha)])
 
     def values(self, k: NDArray[np.int64], n: int) -> NDArray[np.float64]:
-        return fft.rfft(self._coefficients(n)).real[np.minimum(k, n - k)]
+        return scipy.fft.rfft(self._coefficients(n)).real[np.minimum(k, n - k)]
 
     def wide(self, k: NDArray[np.int64], n: int, length: int) -> Wide:
         # Bluestein: 2hk = (h + k)^2 - h^2 - k^2 turns the transform into correlations, which are exact.
@@ -105,9 +107,10 @@ class Truncated(FourierKernel):
 
 
 class Tabulated(FourierKernel):
-    """The user's kernel: a vectorized function on [0, 1), whose values are taken as exact."""
+    """The user's kernel: a vectorized function on [0, 1)."""
 
     alpha = 2
+    refinable = False
 
     def __init__(self, function: Callable[[NDArray[np.float64]], Any]) -> None:
         self.name = f"kernel {getattr(function, '__name__', type(function).__name__)}"
@@ -131,9 +134,6 @@ class Tabulated(FourierKernel):
 
     def values(self, k: NDArray[np.int64], n: int) -> NDArray[np.float64]:
         return self._table(n)[k]
-
-    def wide(self, k: NDArray[np.int64], n: int, length: int) -> Wide:
-        return Wide.of(self.values(k, n), length)
 
     def mean(self, n: int, period: int) -> float:
         return math.fsum(self._table(n)[:: n // period]) / period

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import Reals, Reals2, Reals2Out, RealsOut, kernel
+from evenly.constructions.compiled import Reals, Reals2, Reals2Out, kernel
 from evenly.constructions.figures.evaluator import RANKING, Evaluator, Scan
 from evenly.constructions.figures.spaces import Components, CyclicSpace, Space
 from evenly.constructions.figures.states import Linear, State, states_for
@@ -27,34 +27,36 @@ class KernelSum(Evaluator):
 
     def __init__(self, space: Space, weights: WeightTable, accuracy: float = RANKING) -> None:
         self.space, self.weights, self.accuracy = space, weights, accuracy
-        self.batch = max(1, 2**17 // len(space.counts))
+        self.batch = max(1, 2**19 // len(space.counts))
         self._chosen: list[Components] = []
         self._merit, self._noise = np.zeros(1), np.zeros(1)
         self._states = states_for(weights, space.peak)
         self._wide: _WideRule | None = None
+        self._combined: NDArray[np.float64] | None = None
         self._scratch: dict[str, NDArray[np.float64]] = {}
 
     def scan(self, candidates: Components, complete: bool) -> Scan:
         space = self.space
-        constant, q = self._q()
+        constant, factor, q = self._q()
         means = constant * space.means(candidates[:1] if space.fast else candidates)
-        by_fft = space.fast and bool(getattr(space, "sizes", ())) and (complete or len(candidates) > _FFT_FROM)
-        candidates = candidates[:1] if space.fast and complete and not by_fft else candidates
         if q is None:
             return Scan(self._merit[0], means)
 
-        still = float(q[0, : space.fixed] @ space.table[: space.fixed])
+        by_fft = space.fast and bool(getattr(space, "sizes", ())) and (complete or len(candidates) > _FFT_FROM)
+        candidates = candidates[:1] if space.fast and complete and not by_fft else candidates
         if by_fft:
             assert isinstance(space, CyclicSpace)
             moving = space.correlate(q[0, space.fixed :])
             moving = moving if complete else moving[space.logarithms(candidates)]
+            moving *= factor * space.counts[-1]
+            _, still, noise, still_noise = self._sums(factor, q, q)[:, 0].tolist()
         else:
-            parts = np.array_split(candidates, -(-len(candidates) // self.batch))
-            moving = np.concatenate([self._dots(q, self._rows(part)) for part in parts])
-        noise, still_noise = (float(bound[0]) for bound in self._rounding(q))
+            parts = (candidates[start : start + self.batch] for start in range(0, len(candidates), self.batch))
+            sums = np.concatenate([self._sums(factor, q, self._rows(part)) for part in parts], axis=1)
+            moving, (still, noise, still_noise) = sums[0], sums[1:, 0].tolist()
         least = float(moving.min() + still + means.min())
         _require_finite(least + noise)
-        if noise + still_noise > self.accuracy * least:
+        if noise + still_noise > self.accuracy * least and space.refinable:
             still, moving = 0.0, self._wide_rule(0).scan(candidates, by_fft, complete)
             noise = float(np.abs(moving).min()) * 2.0**-48
         if not space.fast:
@@ -62,30 +64,31 @@ class KernelSum(Evaluator):
         return Scan(self._merit[0] + still + means[0], moving, noise)
 
     def append(self, components: Components) -> None:
-        space = self.space
         rows = self._rows(components)
-        constant, q = self._q()
-        self._merit = self._merit + constant * space.means(components)
+        constant, factor, q = self._q()
+        self._merit = self._merit + constant * self.space.means(components)
         self._noise = self._noise + 2 * _EPSILON * np.abs(self._merit)
         if q is not None:
-            self._merit += self._dots(q, rows) + q[:, : space.fixed] @ space.table[: space.fixed]
-            self._noise = np.hypot(self._noise, np.add(*self._rounding(q)))
-            _require_finite(float(self._merit.max() + self._noise.max()))
+            moving, still, noise, still_noise = self._sums(factor, q, rows)
+            self._merit += moving + still
+            self._noise = np.hypot(self._noise, noise + still_noise)
+            _require_finite(float((self._merit + self._noise).max()))
         if len(self._chosen) + 1 < self.weights.dim:
             for state in self._states:
                 state.push(len(self._chosen), rows)
         self._chosen.append(components)
+        self._combined = None
 
     def take(self, rules: NDArray[np.int64]) -> Self:
         other = copy.copy(self)
         other._chosen = [components[rules] for components in self._chosen]
         other._merit, other._noise = self._merit[rules], self._noise[rules]
         other._states = [state.take(rules) for state in self._states]
-        other._wide = None
+        other._wide = other._combined = None
         return other
 
     def merits(self, accuracy: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        if accuracy < math.inf:
+        if accuracy < math.inf and self.space.refinable:
             for rule in np.flatnonzero(self._noise > accuracy * np.abs(self._merit)).tolist():
                 self._merit[rule] = self._wide_rule(rule).merit
                 self._noise[rule] = 2.0**-48 * abs(self._merit[rule])
@@ -97,15 +100,19 @@ class KernelSum(Evaluator):
         scans = min(candidates, _FFT_FROM) if self.space.fast else 3 * candidates
         return weights.dim * (5e-5 + 1e-9 * points * (vectors + scans)) + 2e-9 * points * len(weights.listed)
 
-    def _q(self) -> tuple[float, NDArray[np.float64] | None]:
-        """The constant in q, and the rest of q times each point's share of the rule."""
+    def _q(self) -> tuple[float, float, NDArray[np.float64] | None]:
+        """The constant in q; and the rest of q, over n, as a factor and a vector."""
         constant, terms = _linear(self._states, len(self._chosen))
         if not terms:
-            return constant, None
-        q = self._buffer("q", len(terms[0][1]))
-        for index, (factor, vector) in enumerate(terms):
-            _add_counted(factor / self.space.n, self.space.counts, vector, index == 0, q)
-        return constant, q
+            return constant, 0.0, None
+        lead, q = terms[0]
+        if len(terms) > 1:  # Relative to the first term, the sum does not depend on this coordinate's own weight.
+            if self._combined is None:
+                self._combined = q.copy()
+                for factor, vector in terms[1:]:
+                    _add_scaled(factor / lead, vector, self._combined)
+            q = self._combined
+        return constant, lead / self.space.n, q
 
     def _buffer(self, name: str, rules: int) -> NDArray[np.float64]:
         if len(self._scratch.get(name, ())) < rules:
@@ -115,19 +122,14 @@ class KernelSum(Evaluator):
     def _rows(self, components: Components) -> NDArray[np.float64]:
         return self.space.rows(components, self._buffer("rows", len(components)))
 
-    def _dots(self, q: NDArray[np.float64], rows: NDArray[np.float64]) -> NDArray[np.float64]:
-        out = np.empty(len(rows))
-        _moving_dots(q, rows, self.space.fixed, out)
-        return out
-
-    def _rounding(self, q: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """Bounds for the moving points, whose errors average out, and for the fixed ones."""
-        space = self.space
-        unit = _EPSILON * space.peak * math.sqrt(len(self._chosen) + math.log2(2 * space.n))
-        norms = np.empty(len(q))
-        _moving_norms(q, space.fixed, norms)
-        spread = 2 + math.sqrt(space.n) * abs(space.offset) / (space.peak or 1)
-        return unit * spread * norms, unit * np.abs(q[:, : space.fixed]).sum(axis=1)
+    def _sums(self, factor: float, q: NDArray[np.float64], rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Shape (4, rows): the moving and the fixed points' parts of the mean of q times a row, then their rounding."""
+        space, sums = self.space, np.empty((4, len(rows)))
+        _counted_sums(q, space.counts, space.table, rows, space.fixed, sums)
+        unit = _EPSILON * abs(factor) * math.sqrt(len(self._chosen) + math.log2(2 * space.n))
+        # The moving points' errors average out, unless the kernel has an offset.
+        sums *= [[factor], [factor], [unit * (2 * space.peak + math.sqrt(space.n) * space.offset)], [unit * space.peak]]
+        return sums
 
     def _wide_rule(self, rule: int) -> "_WideRule":
         if self._wide is None or len(self._merit) > 1:
@@ -192,42 +194,38 @@ def _require_finite(value: float) -> None:
 
 
 @kernel()
-def _add_counted(factor: float, counts: Reals, vectors: Reals2, first: bool, out: Reals2Out) -> None:
+def _add_scaled(factor: float, vectors: Reals2, out: Reals2Out) -> None:
     for i in range(len(out)):
-        for k in range(len(counts)):
-            out[i, k] = factor * counts[k] * vectors[i, k] + (0.0 if first else out[i, k])
+        for k in range(out.shape[1]):
+            out[i, k] += factor * vectors[i, k]
 
 
-@kernel("reassoc")
-def _moving_norms(q: Reals2, fixed: int, out: RealsOut) -> None:
-    for i in range(len(q)):
-        moving, largest, total = q[i, fixed:], 0.0, 0.0
-        for k in range(len(moving)):
-            total += moving[k] * moving[k]
-        if not 1e-280 < total < 1e280:  # The squares leave the range of doubles before q does.
-            for k in range(len(moving)):
-                largest = max(largest, abs(moving[k]))
-            out[i] = largest * math.sqrt(len(moving))
-        else:
-            out[i] = math.sqrt(total)
-
-
-@kernel("reassoc")
-def _moving_dots(q: Reals2, rows: Reals2, fixed: int, out: RealsOut) -> None:
-    """Pairwise sums over the moving points; `q` has one row for each of `rows`, or one for all."""
-    size = rows.shape[1] - fixed
-    sums = np.empty(size // 128 + 1)
+@kernel("reassoc", "contract")
+def _counted_sums(q: Reals2, counts: Reals, table: Reals, rows: Reals2, fixed: int, out: Reals2Out) -> None:
+    """Dot products and norms of counts * q, summed pairwise; `q` has one row for each of `rows`, or one for all."""
+    size = len(counts) - fixed
+    sums = np.empty(size // 256 + 1)
     for i in range(len(rows)):
+        own, squares = i % len(q), 0.0
         for block in range(len(sums)):
-            start = fixed + 128 * block
-            left, right, total = q[i % len(q), start : start + 128], rows[i, start : start + 128], 0.0
-            for k in range(len(left)):
-                total += left[k] * right[k]
-            sums[block] = total
+            total, part = 0.0, 0.0
+            for k in range(min(256, size - 256 * block)):
+                at = np.uint64(fixed + 256 * block + k)
+                term = counts[at] * q[own, at]
+                total += term * rows[i, at]
+                part += term * term
+            sums[block], squares = total, squares + part
         count = len(sums)
         while count > 1:
             half = (count + 1) // 2
             for block in range(count - half):
                 sums[block] += sums[block + half]
             count = half
-        out[i] = sums[0]
+        out[0, i], out[1, i], out[2, i], out[3, i] = sums[0], 0.0, math.sqrt(squares), 0.0
+        if not 1e-280 < squares < 1e280:  # The squares leave the range of doubles before q does.
+            out[2, i] = 0.0
+            for k in range(fixed, len(counts)):
+                out[2, i] = max(out[2, i], abs(counts[k] * q[own, k]) * math.sqrt(size))
+        for k in range(fixed):
+            out[1, i] += counts[k] * q[own, k] * table[k]
+            out[3, i] += abs(counts[k] * q[own, k])

@@ -27,6 +27,8 @@ class Space(ABC):
 
     #: Whether `correlate` is there.
     fast = False
+    #: Whether `wide_table` is more accurate than `table`.
+    refinable = True
 
     def __init__(self, n: int, counts: NDArray[np.float64], fixed: int, offset: float, alpha: float) -> None:
         self.n, self.fixed, self.offset = n, fixed + 1, offset
@@ -136,7 +138,8 @@ class LatticeOrbits(_OnLattice, CyclicSpace):
 
     def __init__(self, n: int, phi: FourierKernel) -> None:
         base, exponent = prime_power(n) or (2, 0)
-        self._kernel, self._moduli = phi, [base**level for level in range(exponent + 1)]
+        self._kernel, self.refinable = phi, phi.refinable
+        self._moduli = [base**level for level in range(exponent + 1)]
         sizes = [max(1, totient(modulus) // 2) for modulus in self._moduli]
         counts = np.repeat([1.0 if modulus <= 2 else 2.0 for modulus in self._moduli], sizes)
         self.sizes = [size for size in sizes if size > 1]
@@ -160,7 +163,7 @@ class LatticePoints(_OnLattice):
     """For any n, kernel and components: the points in natural order, half of them if the kernel is symmetric."""
 
     def __init__(self, n: int, phi: FourierKernel) -> None:
-        self._kernel = phi
+        self._kernel, self.refinable = phi, phi.refinable
         counts = np.ones(n)
         if phi.symmetric(n):
             counts = counts[: n // 2 + 1]

@@ -12,14 +12,14 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from evenly.constructions.compiled import Reals, RealsOut, kernel
+from evenly.constructions.compiled import Reals2, Reals2Out, kernel
 from evenly.constructions.figures.wide import Wide
 from evenly.constructions.weights import POD, Projection, WeightTable
 
 Vector: TypeAlias = Any
 Linear: TypeAlias = tuple[float, list[tuple[float, Vector]]]
 
-_NEGLIGIBLE = 1e-80  # Orders this far below the largest are not kept; they would only end as denormals.
+_NEGLIGIBLE = 1e-30  # Orders this far below the largest past the first are not kept.
 
 
 class State(ABC):
@@ -57,42 +57,49 @@ class ProductState(State):
         elif isinstance(row, Wide):
             self.vectors[0] += row * (self.vectors[0] + 1) * self.gamma[j]
         else:
-            _grow(self.vectors[0].reshape(-1), self.gamma[j], row.reshape(-1))
+            _grow(self.gamma[j], row, self.vectors[0])
 
 
 class OrderState(State):
     """Keeps, for each order l, the l-th elementary symmetric sum of the gamma_j row_j, times a scale S_l.
 
     S_l is the latest order weight that is not zero, so only ratios of order weights are ever formed.
+    Vector 0 is their combination in q.
     """
 
     def __init__(self, weights: POD, peak: float) -> None:
         assert weights.log_order is not None
         self.gamma, self.vectors, self._peak = weights.gamma, {}, peak
         log_order = weights.log_order[: max(weights.orders(), default=0)]
-        self._counted = (log_order > -np.inf).tolist()
+        counted = log_order > -np.inf
         scales = [0.0]
         for log in log_order.tolist():
             scales.append(scales[-1] if log == -math.inf else log)
         self._ratios = np.exp(np.diff(scales)).tolist()
+        self._factors = np.where(counted, self._ratios, 0).tolist() or [0.0]
+        # Order weights with gaps or jumps could make a negligible order matter later.
+        steady = bool(counted.all()) and bool((np.diff(scales, 2)[1:] < math.log(20)).all())
+        self._negligible = _NEGLIGIBLE if steady else 0.0
         self._bounds: tuple[float, ...] = (1.0,)
 
     def linear(self, j: int) -> Linear:
-        factors = [self.gamma[j] * ratio * counted for ratio, counted in zip(self._ratios, self._counted, strict=True)]
-        return factors[0] if factors else 0.0, [(factors[k], v) for k, v in self.vectors.items() if factors[k]]
+        gamma = float(self.gamma[j])
+        return gamma * self._factors[0], [(gamma, self.vectors[0])] if self.vectors else []
 
     def push(self, j: int, row: Vector) -> None:
-        bounds = [*self._bounds, 0.0]
+        bounds, vectors, total = [*self._bounds, 0.0], self.vectors, row * 0.0
         for order in range(min(len(self._bounds), len(self._ratios) - 1), 0, -1):
-            factor = self.gamma[j] * self._ratios[order - 1]
+            factor = float(self.gamma[j]) * self._ratios[order - 1]
             bounds[order] += factor * self._peak * bounds[order - 1]
-            if order in self.vectors and order > 1 and not isinstance(row, Wide):
-                arrays = self.vectors[order], row, self.vectors[order - 1]
-                _add_product(factor, *(array.reshape(-1) for array in arrays))
-            elif order in self.vectors or bounds[order] > _NEGLIGIBLE * max(bounds[1:]):
-                term = (row if order == 1 else row * self.vectors[order - 1]) * factor
-                self.vectors[order] = self.vectors[order] + term if order in self.vectors else term
-        self._bounds = tuple(bounds[: len(self.vectors) + 1])
+            if order in vectors and order > 1 and not isinstance(row, Wide):
+                _raise_order(factor, row, vectors[order - 1], vectors[order], self._factors[order], total)
+            elif order in vectors or bounds[order] > self._negligible * max(bounds[2:], default=0):
+                term = (row if order == 1 else row * vectors[order - 1]) * factor
+                vectors[order] = vectors[order] + term if order in vectors else term
+                total = total + vectors[order] * self._factors[order]
+        if vectors:
+            vectors[0] = total
+            self._bounds = tuple(bounds[: len(vectors)])
 
 
 class ProjectionState(State):
@@ -126,12 +133,16 @@ def states_for(weights: WeightTable, peak: float) -> list[State]:
 
 
 @kernel()
-def _grow(excess: RealsOut, gamma: float, row: Reals) -> None:
-    for k in range(len(row)):
-        excess[k] += gamma * row[k] * (1 + excess[k])
+def _grow(gamma: float, rows: Reals2, excess: Reals2Out) -> None:
+    for i in range(len(rows)):
+        for k in range(rows.shape[1]):
+            excess[i, k] += gamma * rows[i, k] * (1 + excess[i, k])
 
 
 @kernel()
-def _add_product(factor: float, total: RealsOut, row: Reals, lower: Reals) -> None:
-    for k in range(len(row)):
-        total[k] += factor * row[k] * lower[k]
+def _raise_order(factor: float, rows: Reals2, lower: Reals2, sums: Reals2Out, share: float, total: Reals2Out) -> None:
+    for i in range(len(rows)):
+        for k in range(rows.shape[1]):
+            updated = sums[i, k] + factor * rows[i, k] * lower[i, k]
+            sums[i, k] = updated
+            total[i, k] += share * updated

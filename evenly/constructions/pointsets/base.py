@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -22,6 +22,17 @@ class PointSet(Immutable, ABC):
     dim: int
     #: Whether `_fill` touches each coordinate once, so that nothing is gained by working in chunks.
     _one_pass = False
+    _provenance: tuple[tuple[str, str], ...] = ()
+
+    @property
+    def provenance(self) -> dict[str, str]:
+        """How the set was built, where that is known. It is saved and loaded with it."""
+        return dict(self._provenance)
+
+    def _recorded(self, provenance: dict[str, str]) -> Self:
+        """This set, which must be new, with its provenance."""
+        self._set(_provenance=tuple(provenance.items()))
+        return self
 
     def points(
         self,
@@ -67,6 +78,10 @@ class PointSet(Immutable, ABC):
                 doubles = np.empty(chunk.shape)
                 self._fill(start + first, doubles)
                 np.minimum(doubles, 1 - 2.0**-24, out=chunk)  # Rounding must not reach 1.
+
+    def _coarsened(self, n: int) -> "PointSet":
+        """The rule with n points that is embedded in this one."""
+        raise ValueError(f"{self!r} has {show(self.n)} points and holds no rule of {show(n)}. Leave n out.")
 
     def _leading(self, dim: int) -> "PointSet":
         """The projection on the first `dim` coordinates."""

@@ -60,6 +60,9 @@ class Lattice(PointSet):
         _binary_fractions(steps, self.n, columns)
         return Walk(columns, np.zeros(self.dim, np.uint64), base, carry=True)
 
+    def _coarsened(self, n: int) -> PointSet:
+        return super()._coarsened(n) if self.n % n else Lattice(n, self.generating_vector, embedded=self.embedded)
+
     def _leading(self, dim: int) -> "Lattice":
         return Lattice(self.n, self.generating_vector[:dim], embedded=self.embedded)
 

@@ -68,7 +68,6 @@ class _Ranking:
             self._scores = scans[0].varying
         else:
             self._scores = objective.combine([scan.total() for scan in scans], objective.dim + 1)
-            self._floors = [abs(float(scan.total(scan.varying.min()))) or 1.0 for scan in scans]
         if len(self._scores) < len(candidates):
             self._scores = np.resize(self._scores, len(candidates))
         if self._scores.min() == np.inf:
@@ -92,16 +91,16 @@ class _Ranking:
     def _window(self, least: float) -> float:
         if self._plain:
             return TIE * abs(least) + 2 * self._scans[0].noise
-        relative = max(scan.noise / floor for scan, floor in zip(self._scans, self._floors, strict=True))
+        relative = max(scan.noise / scan.floor for scan in self._scans)
         return abs(least) * (TIE + 2 * relative)
 
     def _tied(self, indices: NDArray[np.int64]) -> NDArray[np.int64]:
         """Those that also tie on what the coordinate adds to all the levels, which the combiner may have hidden."""
         if self._plain or len(indices) == 1:
             return indices
-        pairs = list(zip(self._scans, self._floors, strict=True))
-        added = np.sum([scan.varying[indices % len(scan.varying)] / floor for scan, floor in pairs], axis=0)
-        window = sum((2 * scan.noise + TIE * np.abs(scan.varying).min()) / floor for scan, floor in pairs)
+        scans = self._scans
+        added = np.sum([scan.varying[indices % len(scan.varying)] / scan.floor for scan in scans], axis=0)
+        window = sum((2 * scan.noise + TIE * np.abs(scan.varying).min()) / scan.floor for scan in scans)
         return indices[added <= added.min() + window + TIE * abs(added.min())]
 
     def _is_used(self, indices: NDArray[np.int64], used: set[int]) -> NDArray[np.bool_]:

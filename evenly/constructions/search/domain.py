@@ -21,6 +21,8 @@ class Domain(ABC):
     figure: str
     #: Whether the FFT can scan all the candidates at once.
     fast = False
+    #: Whether the figure has a `bound`.
+    normalizable = False
 
     @abstractmethod
     def count(self, j: int) -> int:

@@ -58,7 +58,7 @@ class Normalizer:
     For P_alpha on ordinary lattices, "SL10" (Sinescu and L'Ecuyer, the default) has N = totient(n) and
     z = 2 zeta(alpha lambda); "DPW08" (Dick, Pillichshammer and Waterhouse, for product weights) has N = n
     and z = 2^(kappa + 1) zeta(alpha lambda), with kappa distinct primes in n. `c` is a number or a
-    {level: number} dict, by default one over the number of levels.
+    {level: number} dict, by default one over the number of levels. Levels missing from a dict count zero.
 
     >>> evenly.build("lattice", 2**10, 5, 0.5, embedded=True, filters=[evenly.Normalizer("DPW08")]).merit < 1
     True
@@ -72,7 +72,9 @@ class Normalizer:
             choice("The normalizer", self.name, ("SL10", "DPW08"))
 
     def __call__(self, merits: NDArray[np.float64], level: Level) -> NDArray[np.float64]:
-        share: Any = self.c.get(level.k or 0) if isinstance(self.c, Mapping) else self.c
+        share: Any = self.c
+        if isinstance(share, Mapping) and (share := share.get(level.k)) is None:
+            return np.where(merits < np.inf, 0, np.inf)
         if self.c is not None:
             share = real(f"The normalizer's c at level {level.k}", share, 0, strict=True)
         return merits * level._bound(self.name).reciprocals(level.n, share or 1 / level._levels)[level.dim - 1]

@@ -17,6 +17,7 @@ from evenly.constructions.figures.kernel_sum import KernelSum
 from evenly.constructions.figures.projections import KernelRoot, ProjectionSum
 from evenly.constructions.figures.spaces import Components, LatticeOrbits, LatticePoints
 from evenly.constructions.figures.spectral import Spectral, SpectralTest, hermite_bound
+from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import AverageBound, fourier_bound
@@ -58,15 +59,16 @@ def lattice_figure(figure: Figure) -> FourierKernel | Spectral:
 class Lattices(Domain):
     """Vectors of units modulo n that start with 1, or that agree with the lattice `start` modulo its size."""
 
-    def __init__(self, n: int, dim: int, figure: Figure, start: Lattice | None = None, fft: bool = True) -> None:
+    def __init__(self, n: int, dim: int, figure: Figure, start: PointSet | None = None, fft: bool = True) -> None:
         self._figure = lattice_figure(figure)
         kernel = self._figure if isinstance(self._figure, FourierKernel) else None
         self.figure = kernel.name if kernel else "spectral"
         limit = MAX_KERNEL_POINTS if kernel else MAX_SPECTRAL_POINTS
         self.n = integer("n", n, 1, limit, f"That is the limit for the figure {self.figure}.")
-        self.dim, self._start = dim, start or Lattice(self.n, [1])
-        if not isinstance(self._start, Lattice):
+        if not isinstance(start, Lattice | None):
             raise TypeError(f"The rule to extend must be a Lattice, got {start!r}.")
+        self.dim, self._start = dim, start or Lattice(self.n, [1])
+        self.normalizable = isinstance(kernel, Bernoulli) and not kernel.offset
         if self.n % self._start.n or self._start.dim > dim:
             raise ValueError(
                 f"A lattice with {self._start.n} points and {self._start.dim} dimensions extends to a multiple of "

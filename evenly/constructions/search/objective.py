@@ -74,6 +74,12 @@ class Objective:
             evaluator.append(components)
         self.dim += 1
 
+    def extended(self, vector: Components) -> Self:
+        """This objective, of one rule, once the components of `vector` are appended."""
+        for j in range(len(vector)):
+            self.append(vector[j : j + 1])
+        return self
+
     def take(self, rules: NDArray[np.int64]) -> Self:
         """An independent objective for the rules with these indices."""
         other = copy.copy(self)
@@ -96,8 +102,12 @@ class Objective:
         for tier, values in zip(self._tiers, merits, strict=True):
             for apply in self._filters:
                 level = Level(tier.n, dim, tier.k, len(self._tiers), self._bound)
-                values = _checked("A filter", apply(values.copy(), level), len(values))
-            levels.append(values if tier.weight == 1 else tier.weight * values)
+                values = _checked(
+                    "A filter",
+                    apply(values if isinstance(apply, LowPass | Normalizer) else values.copy(), level),
+                    len(values),
+                )
+            levels.append(values if tier.weight == 1 else np.where(values < np.inf, tier.weight * values, np.inf))
         if isinstance(self._combiner, str):
             return functools.reduce(functools.partial(periodic, COMBINERS[self._combiner]), levels)
         count = max(map(len, levels))

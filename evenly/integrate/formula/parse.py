@@ -7,7 +7,6 @@ import math
 import re
 import warnings
 from collections.abc import Mapping
-from typing import cast
 
 import numpy as np
 
@@ -88,7 +87,7 @@ class _Reader:
 
         match syntax:
             case ast.Constant(value=int() | float() | complex() as number):
-                if abs(cast(complex, number)) > 1e308:
+                if abs(number) > 1e308:
                     raise ValueError(f"The number {self._text(syntax)} passes the limit of 1e308. Rescale.")
                 return constant(number if isinstance(number, complex) else float(number))
             case ast.Name(id=name):
@@ -150,7 +149,7 @@ class _Reader:
 
     def _index(self, node: Node, syntax: ast.expr) -> int:
         value = np.nan if node.varies or node.size is not None else constant_value(node)
-        if np.iscomplexobj(value) or not float(value).is_integer() or abs(value) > 2**53:
+        if np.iscomplexobj(value) or not float(value).is_integer() or abs(float(value)) > 2**53:
             raise ValueError(f"An index must be a whole number that does not depend on x, got {self._text(syntax)}.")
         return int(value)
 

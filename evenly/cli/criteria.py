@@ -1,0 +1,99 @@
+"""The options that define a merit, shared by `evenly build` and `evenly merit`."""
+
+import os
+import re
+from typing import Annotated, Any
+
+import typer
+
+import evenly
+from evenly.constructions.formats.text import read_text
+from evenly.constructions.formats.weight_files import has_specification, listed_numbers, specified_weights
+from evenly.integrate.formula.sequence import sequence_terms
+
+WeightsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="WEIGHTS",
+        help="Product weights: a formula such as 1/i**2, a list, or a file. Or LatNet Builder's syntax, such as "
+        "projection-dependent:1,3:0.5. Repeat it to add weights.",
+    ),
+]
+OrderOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="WEIGHTS", help="Order weights, such as factorial(l) or 0,1,0.5. With --weights, POD weights."
+    ),
+]
+FigureOption = Annotated[str, typer.Option(help="P2, P4, ..., R<alpha>, spectral, sobolev or sobolev:<anchor>.")]
+NormOption = Annotated[float, typer.Option(help="The power q in the sum over projections, or inf for the maximum.")]
+EmbeddedOption = Annotated[bool, typer.Option("--embedded", help="Judge the rules of b, b^2, ..., n points together.")]
+LevelsOption = Annotated[
+    str | None, typer.Option(help="The exponents that count, such as 10..20, 12, or 8=0.5,10=1 with weights.")
+]
+CombinerOption = Annotated[str, typer.Option(help="How levels combine: max or sum.")]
+NormalizerOption = Annotated[
+    str | None, typer.Option(help="SL10, DPW08, default or none. Several levels get the default if they can.")
+]
+LowPassOption = Annotated[float | None, typer.Option(help="Reject candidates whose merit at any level reaches this.")]
+
+
+def _file_text(text: str) -> tuple[str, str] | None:
+    """The content and name of the file that an option's value names, if it does."""
+    path = text.removeprefix("file:")
+    if path != text or os.path.isfile(path) or re.search(r"\.(txt|csv|tsv|dat)$", path):
+        return read_text(path), path
+    return None
+
+
+def terms(text: str, count: int) -> list[Any]:
+    """A sequence given as a formula, a list or a file."""
+    file = _file_text(text)
+    return listed_numbers(*file) if file else sequence_terms(text, count)
+
+
+def weights(texts: list[str] | None, order: str | None, dim: int) -> evenly.Weights:
+    """The sum of the --weights, of which a plain one joins --order-weights in POD weights."""
+    specified: list[evenly.Weights] = []
+    plain: list[Any] = []
+    for text in texts or []:
+        content, source = _file_text(text) or (text, None)
+        if has_specification(content):
+            specified.append(specified_weights(content, source=source))
+        else:
+            plain.append(listed_numbers(content, source) if source else sequence_terms(text, dim))
+    if order is not None:
+        orders = terms(order, dim)
+        specified += [evenly.PODWeights(orders, gamma) for gamma in plain] or [evenly.OrderWeights(orders)]
+    else:
+        specified += map(evenly.ProductWeights, plain)
+    if not specified:
+        raise ValueError('The weights are missing. Add --weights, such as --weights "1/i**2", or --order-weights.')
+    return sum(specified[1:], specified[0])
+
+
+def level_options(
+    embedded: bool, levels: str | None, combiner: str, normalizer: str | None, low_pass: float | None
+) -> dict[str, Any]:
+    """The arguments of `build` and `merit` that concern levels and filters."""
+    filters: list[Any] = []
+    if normalizer not in (None, "none") or (normalizer is None and low_pass is not None and (embedded or levels)):
+        filters.append(evenly.Normalizer(None if normalizer == "default" else normalizer))
+    if low_pass is not None:
+        filters.append(evenly.LowPass(low_pass))
+    return {
+        "embedded": embedded,
+        "levels": None if levels is None else _levels(levels),
+        "combiner": combiner,
+        "filters": filters if filters or normalizer else None,
+    }
+
+
+def _levels(text: str) -> dict[int, float]:
+    levels: dict[int, float] = {}
+    for part in text.split(","):
+        match = re.fullmatch(r"(\d{1,2})(?:(?:\.\.|-|:)(\d{1,2}))?(?:=([\d.]+(?:e-?\d+)?))?", part.strip())
+        if match is None:
+            raise ValueError(f"Cannot read --levels {text!r}. Write 10..20, 12, or 8=0.5,10=1.")
+        levels |= dict.fromkeys(range(int(match[1]), int(match[2] or match[1]) + 1), float(match[3] or 1))
+    return levels

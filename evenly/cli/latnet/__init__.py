@@ -1,0 +1,1 @@
+"""`evenly latnetbuilder`: LatNet Builder's command line."""

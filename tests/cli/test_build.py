@@ -1,0 +1,81 @@
+import math
+from pathlib import Path
+
+import pytest
+
+import evenly
+
+BUILD = ["build", "lattice", "--n", "2^8", "--dim", 4]
+
+
+@pytest.mark.parametrize(
+    ("options", "weights"),
+    [
+        (["--weights", "1/i**2"], lambda j: j**-2),
+        (["--weights", "0.5"], 0.5),
+        (["--weights", "1,0.5,0.25,0.1"], [1, 0.5, 0.25, 0.1]),
+        (["--weights", "weights.csv"], [1, 0.5, 0.25, 0.1]),
+        (["--order-weights", "0,1,0.5"], evenly.OrderWeights([0, 1, 0.5])),
+        (["--order-weights", "factorial(l)", "--weights", "2^-j"], evenly.PODWeights(math.factorial, lambda j: 0.5**j)),
+        (
+            ["--weights", "0.1", "--weights", "projection-dependent:2,4:3"],
+            evenly.ProductWeights(0.1) + evenly.ProjectionWeights({(2, 4): 3}),
+        ),
+    ],
+)
+def test_build_and_merit_agree_with_python(cli, options, weights):
+    Path("weights.csv").write_text("j;gamma\n1;1\n2;0.5\n3;0.25\n4;1e-1")
+    expected = evenly.build("lattice", 256, 4, weights)
+    assert cli(*BUILD, *options, "-o", "rule.txt", "--json").json["merit"] == pytest.approx(expected.merit)
+    assert evenly.load("rule.txt") == expected.point_set
+    assert float(cli("merit", "rule.txt", *options).out) == pytest.approx(expected.merit)
+
+
+def test_factorial_formulas_pass_the_range_of_doubles(cli):
+    run = cli(
+        "build",
+        "lattice",
+        "--n",
+        31,
+        "--dim",
+        1000,
+        "--order-weights",
+        "factorial(l)^2",
+        "--weights",
+        "0.1/i^3",
+        "--json",
+    )
+    weights = evenly.PODWeights(lambda order: math.factorial(order) ** 2, lambda j: 0.1 / j**3)
+    assert run.json["merit"] == pytest.approx(evenly.build("lattice", 31, 1000, weights).merit)
+
+
+def test_a_built_rule_goes_into_the_other_commands(cli):
+    Path("rule.txt").write_text(cli(*BUILD, "--weights", 0.3, "--levels", "4..8", "--low-pass", 1).out)
+    assert evenly.load("rule.txt").provenance["levels"] == "4, 5, 6, 7, 8"
+    assert len(cli("points", "rule.txt", "--dim", 2).out.splitlines()) == 256
+    run = cli("integrate", "prod(x)", "--dim", 3, "--points", "rule.txt", "--rtol", 1e-2, "--seed", 0, "--json")
+    assert run.json["value"] == pytest.approx(1 / 8, rel=1e-2)
+    larger = cli("build", "lattice", "--n", "2^10", "--dim", 5, "--weights", 0.3, "--extend", "rule.txt", "--json").json
+    assert [z % 256 for z in larger["generating_vector"][:4]] == evenly.load("rule.txt").generating_vector.tolist()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "weights are missing"),
+        (["--weights", "1,2"], "2 entries, but 4"),
+        (["--weights", "1/(i-1)"], "Term 1"),
+        (["--weights", "9^9^9^i"], "Term 1"),
+        (["--weights", "1 - i"], "Entry 2"),
+        (["--weights", "absent.txt"], "No such file"),
+        (["--weights", "commas.txt"], "commas.txt, line 2"),
+        (["--weights", 1, "-o", "absent/rule.txt"], "Cannot write"),
+        (["--weights", 1, "--search", "random"], "needs samples"),
+        (["--weights", 1, "--levels", "x"], "--levels"),
+    ],
+)
+def test_refusals(cli, options, message):
+    Path("commas.txt").write_text("1\n0,5\n0,25\n0,1\n")
+    run = cli(*BUILD, *options)
+    assert run.status == 2
+    assert message in run.err
