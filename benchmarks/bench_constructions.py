@@ -5,6 +5,7 @@ machine that ran it (commit 39dd60f, one thread, g++ -O2). The same workload is 
 """
 
 import math
+import time
 
 import numpy as np
 import scipy.fft
@@ -66,3 +67,6 @@ if __name__ == "__main__":
     compare(SPECTRAL)
     peak = peak_megabytes("import evenly; evenly.build('lattice', 2**24, 100, lambda j: 1 / j**2)")
     print(f"Peak memory of fast CBC with n = 2^24 and s = 100: {peak:.0f} MB")
+    start = time.perf_counter()
+    peak = peak_megabytes("import evenly; evenly.random_prime(500, 5, lambda j: j**-6, vector='fixed')")
+    print(f"Fixed vector with n = 500 and d = 5: {time.perf_counter() - start:.0f} s, {peak:.0f} MB")

@@ -3,6 +3,10 @@
 The names below are the public interface; the sub-packages are private.
 """
 
+from evenly.constructions.bounds.best import best_bound
+from evenly.constructions.bounds.dcbc import dcbc
+from evenly.constructions.bounds.guarantee import Guarantee
+from evenly.constructions.bounds.icbc import icbc
 from evenly.constructions.build import Construction, build, merit
 from evenly.constructions.figures.spectral import Spectral
 from evenly.constructions.formats.files import load, save
@@ -17,8 +21,10 @@ from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
 from evenly.integrate.problem import IntegrandError
 from evenly.integrate.result import IntegrationWarning, Result
+from evenly.randomize.fixed_vector import randomized_error
 from evenly.randomize.linear import digital_shift, lms
 from evenly.randomize.nested import nus
+from evenly.randomize.random_prime import random_prime
 from evenly.randomize.shift import shift
 
 __version__ = "0.1.0"
@@ -28,6 +34,7 @@ __all__ = [
     "Construction",
     "DigitalNet",
     "Gaussian",
+    "Guarantee",
     "IntegrandError",
     "IntegrationWarning",
     "Lattice",
@@ -42,8 +49,11 @@ __all__ = [
     "Sobol",
     "Spectral",
     "Weights",
+    "best_bound",
     "build",
+    "dcbc",
     "digital_shift",
+    "icbc",
     "integrate",
     "interlace",
     "lms",
@@ -51,6 +61,8 @@ __all__ = [
     "merit",
     "normal_quantile",
     "nus",
+    "random_prime",
+    "randomized_error",
     "save",
     "shift",
 ]

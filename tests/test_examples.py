@@ -53,3 +53,17 @@ def test_quantiles_of_lattice_merits(example):
         0.6393, abs=1e-4
     )
     assert Path("lattice_quantiles.png").exists()
+
+
+def test_bound_tables(example):
+    rows = example("bound_tables.py", "--rows", 2)
+    assert len(rows[""]) >= 14
+    assert rows["cells that differ"] == [[0]]
+    assert rows["best_bound over the better algorithm, least and most"][0][1] < 1
+
+
+def test_random_prime_rates(example):
+    rows = example("random_prime_rates.py")
+    known = [6.68e-2, 2.33e-2, 7.96e-3, 3.08e-3, 6.55e-3, 1.23e-3, 2.25e-4, 4.67e-5]
+    assert [row[1] for row in rows["error"]] == pytest.approx(known, rel=0.03)
+    assert [*rows["slope"][0], *rows["slope"][1]] == pytest.approx([-1.33, -0.96, -2.15, -1.83], abs=0.04)

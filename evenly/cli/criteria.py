@@ -9,6 +9,7 @@ import typer
 import evenly
 from evenly.constructions.formats.text import read_text
 from evenly.constructions.formats.weight_files import has_specification, listed_numbers, specified_weights
+from evenly.constructions.sequences import Terms
 from evenly.integrate.formula.sequence import sequence_terms
 
 WeightsOption = Annotated[
@@ -24,6 +25,12 @@ OrderOption = Annotated[
     typer.Option(
         metavar="WEIGHTS", help="Order weights, such as factorial(l) or 0,1,0.5. With --weights, POD weights."
     ),
+]
+CoordinateBounds = Annotated[
+    str | None, typer.Option("--b", metavar="BOUNDS", help="Derivative bounds b_j, as a formula, a list or a file.")
+]
+OrderBounds = Annotated[
+    str | None, typer.Option("--B", metavar="BOUNDS", help="Their factors B_l by order; 1 by default.")
 ]
 FigureOption = Annotated[str, typer.Option(help="P2, P4, ..., R<alpha>, spectral, sobolev or sobolev:<anchor>.")]
 NormOption = Annotated[float, typer.Option(help="The power q in the sum over projections, or inf for the maximum.")]
@@ -50,6 +57,15 @@ def terms(text: str, count: int) -> list[Any]:
     """A sequence given as a formula, a list or a file."""
     file = _file_text(text)
     return listed_numbers(*file) if file else sequence_terms(text, count)
+
+
+def derivative_bounds(b: str | None, B: str | None, dim: int) -> tuple[list[Any], list[Any] | None] | None:
+    """The sequences that --b and --B give, if any."""
+    if b is None:
+        if B is not None:
+            raise ValueError("--B needs --b, the bounds for each coordinate.")
+        return None
+    return Terms("b", terms(b, dim)).take(dim), None if B is None else terms(B, dim)
 
 
 def weights(texts: list[str] | None, order: str | None, dim: int) -> evenly.Weights:

@@ -6,12 +6,15 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 import evenly
+from evenly.cli import criteria
 from evenly.cli.options import Json, Randomize, Seed, count_option
 from evenly.cli.reporting import FAILED, print_json
 from evenly.cli.user_code import integrand
+from evenly.constructions.checks import MAX_DIM, integer
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.parse import implied_dimension, parse
 from evenly.integrate.front import METHODS
@@ -36,6 +39,8 @@ def run(
     confidence: Annotated[float, typer.Option(help="The confidence of the error bar.")] = 0.99,
     method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
     points: Annotated[Path | None, typer.Option(help="A file with the point set to use.")] = None,
+    b: criteria.CoordinateBounds = None,
+    B: criteria.OrderBounds = None,
     randomize: Randomize = None,
     vectorized: Annotated[bool, typer.Option(help="Whether the function takes all the points at once.")] = True,
     seed: Seed = None,
@@ -48,10 +53,12 @@ def run(
         dim = dim if dim is not None or bounds or not isinstance(f, str) else implied_dimension(f)
         if dim is None and not bounds:
             raise ValueError("The dimension is missing. Add --dim, such as --dim 10.")
+        limits = _limits(bounds) if bounds else None
+        size = integer("--dim", dim if dim is not None else len(np.atleast_2d(limits or [])), 1, MAX_DIM)
         result = evenly.integrate(
             f,
             dim,
-            bounds=_limits(bounds) if bounds else None,
+            bounds=limits,
             measure=evenly.Gaussian(dim or 1) if normal else None,
             rtol=rtol,
             atol=atol,
@@ -60,6 +67,7 @@ def run(
             confidence=confidence,
             method=method,
             points=evenly.load(points) if points else None,
+            derivative_bounds=criteria.derivative_bounds(b, B, size),
             randomize=randomize,
             vectorized=vectorized,
             rng=seed,
@@ -78,6 +86,8 @@ def report(result: evenly.Result, json: bool) -> None:
             f"{result.confidence:.4%}".rstrip("0%").rstrip(".")
             + f"% confidence, {result.n_evals:,} evaluations, seed {result.seed}."
         )
+        if result.bound is not None:
+            print(f"Guaranteed RMS error at most {result.bound:.3g}.")
     if not result.converged:
         raise typer.Exit(FAILED)
 

@@ -57,6 +57,8 @@ def run(
 
 def _from_file(path: str, dim: int | None, n: int | None, embedded: bool) -> evenly.PointSet:
     point_set = evenly.load(path, dim=dim)
+    if not isinstance(point_set, evenly.PointSet):
+        raise ValueError(f"{path} holds no single point set. Use it with evenly integrate --points.")
     if isinstance(point_set, evenly.Lattice) and not point_set.embedded:
         if embedded:
             return evenly.Lattice(point_set.n, point_set.generating_vector, embedded=True)

@@ -13,6 +13,7 @@ import numpy as np
 import typer
 
 from evenly import IntegrandError, Lattice, PointSet
+from evenly.constructions.pointsets.random_prime import FixedVector
 
 P = ParamSpec("P")
 
@@ -51,11 +52,13 @@ def _fail(message: object, status: int) -> NoReturn:
     raise typer.Exit(status)
 
 
-def describe(point_set: PointSet) -> dict[str, Any]:
+def describe(point_set: PointSet | FixedVector) -> dict[str, Any]:
     """The parameters that define a point set."""
     fields: dict[str, Any] = {"n": point_set.n, "dim": point_set.dim}
     if isinstance(point_set, Lattice):
         fields |= {"generating_vector": point_set.generating_vector.tolist(), "embedded": point_set.embedded}
+    if isinstance(point_set, FixedVector):
+        fields |= {"primes": point_set.primes, "residues": point_set.residues}
     return fields
 
 

@@ -33,6 +33,19 @@ def prime_power(n: int) -> tuple[int, int] | None:
     return factors[0] if len(factors) == 1 else None
 
 
+def is_prime(n: int) -> bool:
+    """Whether n is prime."""
+    return factorize(n) == ((n, 1),)
+
+
+def primes_in_upper_half(n: int) -> tuple[int, ...]:
+    """The primes in (n/2, n]."""
+    sieve = np.arange(n + 1) > max(1, n // 2)
+    for factor in range(2, math.isqrt(n) + 1):
+        sieve[factor * factor :: factor] = False
+    return tuple(np.flatnonzero(sieve).tolist())
+
+
 def totient(n: int) -> int:
     """The number of units modulo n."""
     return math.prod((p - 1) * p ** (m - 1) for p, m in factorize(n))

@@ -82,7 +82,7 @@ def build(
 
     >>> found = evenly.build("lattice", 1021, 4, lambda j: 1 / j**2)
     >>> found.point_set, round(found.merit, 6)
-    (Lattice(1021, [1, 374, 428, 453]), 0.001054)
+    (Lattice(1021, [1, 374, 428, 453]), 0.000571)
     """
     choice("kind", kind, KINDS)
     strategy = Strategy(search, samples, full, bool(avoid_repeats), bool(keep))
@@ -129,7 +129,7 @@ def merit(
         `ProductWeights`, `OrderWeights`, `PODWeights`, `ProjectionWeights` or a sum of them. A number, a
         sequence or a function of j = 1, 2, ... stands for product weights.
     figure
-        D_u: "P2", "P4", ...; "R<alpha>" for real alpha; "sobolev" or "sobolev:<anchor>", the shift-averaged
+        D_u: "P<alpha>" or "R<alpha>", such as "P2", for real alpha; "sobolev" or "sobolev:<anchor>", the shift-averaged
         error in the unanchored or anchored space; "spectral" or a `Spectral`; or a vectorized kernel phi on
         [0, 1), which makes D_u^2 the mean over the points of the product of phi(x_j) over j in u.
     embedded, levels
@@ -142,7 +142,7 @@ def merit(
         "max", "sum", or a function from an array of shape (levels, candidates) to one of shape (candidates,).
 
     >>> round(evenly.merit(evenly.Lattice(251, [1, 76, 113]), [1, 0.5, 0.25]), 6)
-    0.012345
+    0.018438
     """
     if not isinstance(point_set, Lattice):
         raise TypeError(f"merit needs an unrandomized lattice, got {point_set!r}.")

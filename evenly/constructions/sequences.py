@@ -29,13 +29,13 @@ class Terms:
             self._listed = tuple(terms.tolist() if isinstance(terms, np.ndarray) else terms)
         else:
             raise TypeError(f"{name} must be a number, a sequence or a function of the index, got {show(terms)}.")
-        self._take(len(self._listed))
+        self.take(len(self._listed))
         if self.default is not None:
             self._checked(self.default, "Each unlisted entry")
 
     def values(self, count: int) -> NDArray[np.float64]:
         """The first `count` terms."""
-        terms = self._take(count)
+        terms = self.take(count)
         for index, term in enumerate(terms, 1):
             if term > 1e300:
                 raise ValueError(f"Entry {index} of {self.name} is {show(term)}, past the limit 1e300. Rescale.")
@@ -43,9 +43,10 @@ class Terms:
 
     def logs(self, count: int) -> NDArray[np.float64]:
         """The logarithms of the first `count` terms, which may themselves be far outside the range of floats."""
-        return np.array([_log(term) for term in self._take(count)])
+        return np.array([_log(term) for term in self.take(count)])
 
-    def _take(self, count: int) -> list[Any]:
+    def take(self, count: int) -> list[Any]:
+        """The first `count` terms, as given."""
         if self._function is not None:
             terms = [self._call(self._function, index) for index in range(1, count + 1)]
         elif count > len(self._listed) and self.default is None:

@@ -1,30 +1,75 @@
 """The loop that enlarges a rule until the goal is met."""
 
+from dataclasses import dataclass, field
+
 from evenly.constructions.progress import Progress
 from evenly.integrate.estimate import Estimate, estimate, guarded
+from evenly.integrate.execution import Runner
+from evenly.integrate.problem import Problem
 from evenly.integrate.result import plus_minus
+from evenly.integrate.rules import Rule
 from evenly.integrate.sampling import Sampler
 from evenly.integrate.stopping import Goal, rounds
 
 
-def drive(sampler: Sampler, goal: Goal, progress: Progress) -> tuple[list[Estimate], bool]:
-    """The estimate after each round, and whether Ctrl-C ended the run."""
-    raw: list[Estimate] = []
-    history: list[Estimate] = []
-    note = ""
-    try:
-        for size, replicates in rounds(
-            sampler.rule.sizes, goal.budget, goal.fixed, sampler.rule.randomization != "none"
-        ):
-            total = goal.budget if goal.fixed else size * replicates
-            sampler.advance(size, replicates, lambda count: progress.update(count, total, note))  # noqa: B023
-            raw.append(estimate(sampler.tallies, goal.confidence))
-            history.append(last := raw[-1] if goal.fixed else guarded(raw))
-            if not goal.fixed and len(raw) > 1 and (goal.met(last) or goal.hopeless(last)):
-                break
-            note = plus_minus(last.value.flat[0], last.error.flat[0])
-    except KeyboardInterrupt:
-        if not history:
-            raise
-        return history, True
-    return history, False
+@dataclass(frozen=True)
+class Outcome:
+    """How a method ended: its estimate after each round, and the words for what it did."""
+
+    history: list[Estimate]
+    method: str
+    description: str
+    interrupted: bool = False
+    bound: float | None = None
+
+
+@dataclass
+class Session:
+    """One call of `integrate`: what every method works with, and the evaluations spent so far."""
+
+    problem: Problem
+    goal: Goal
+    seed: int
+    runner: Runner
+    progress: Progress
+    count: int = 0
+    _note: str = field(default="", init=False)
+
+    def sampler(self, rule: Rule, key: tuple[int, ...]) -> Sampler:
+        """Randomizations of `rule`, independent of those with any other key."""
+        return Sampler(self.problem, rule, self.runner, self.seed, key)
+
+    def advance(self, sampler: Sampler, size: int, replicates: int) -> Estimate:
+        """The estimate once `sampler` has that many randomizations of that size."""
+        total = self.goal.budget if self.goal.fixed else self.count - sampler.count + size * replicates
+        for evaluations in sampler.advance(size, replicates):
+            self.count += evaluations
+            self.progress.update(self.count, total, self._note)
+        result = estimate(sampler.tallies, self.goal.confidence)
+        self._note = plus_minus(result.value.flat[0], result.error.flat[0])
+        return result
+
+    def sample(self, rule: Rule, size: int, replicates: int, key: tuple[int, ...]) -> Estimate:
+        """The estimate from fresh randomizations."""
+        return self.advance(self.sampler(rule, key), size, replicates)
+
+    def drive(self, rule: Rule) -> Outcome:
+        """Enlarge `rule`, reusing its evaluations, until the goal is met or the budget spent."""
+        goal, sampler, interrupted = self.goal, self.sampler(rule, (0,)), False
+        raw: list[Estimate] = []
+        history: list[Estimate] = []
+        try:
+            for size, replicates in rounds(
+                rule.sizes, goal.budget - self.count, goal.fixed, rule.randomization != "none"
+            ):
+                raw.append(self.advance(sampler, size, replicates))
+                history.append(last := raw[-1] if goal.fixed else guarded(raw))
+                if not goal.fixed and len(raw) > 1 and (goal.met(last) or goal.hopeless(last)):
+                    break
+        except KeyboardInterrupt:
+            if not history:
+                raise
+            interrupted = True
+        last = history[-1]
+        description = f"{rule}: {last.replicates:,} x {last.count // last.replicates:,} points."
+        return Outcome(history, rule.name, description, interrupted)

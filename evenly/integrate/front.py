@@ -7,16 +7,17 @@ from numpy.typing import ArrayLike
 
 from evenly.constructions.checks import choice
 from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.random_prime import RandomPrimeRule
 from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM
 from evenly.constructions.progress import Progress
 from evenly.constructions.seeds import Rng, replayable_seed
-from evenly.integrate.driver import drive
+from evenly.integrate.driver import Session
 from evenly.integrate.execution import Runner
+from evenly.integrate.guaranteed import integrate_with_bounds
 from evenly.integrate.measures.box import Box
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, Result, make_result
-from evenly.integrate.rules import GivenPoints, named_rule
-from evenly.integrate.sampling import Sampler
+from evenly.integrate.rules import GivenPoints, RandomPrimes, named_rule
 from evenly.integrate.stopping import Goal
 from evenly.integrate.verdict import verdict
 
@@ -35,7 +36,8 @@ def integrate(
     max_evals: int | None = None,
     confidence: float = 0.99,
     method: str = "auto",
-    points: PointSet | None = None,
+    points: PointSet | RandomPrimeRule | None = None,
+    derivative_bounds: Any = None,
     randomize: str | bool | None = None,
     vectorized: bool = True,
     rng: Rng = None,
@@ -61,7 +63,9 @@ def integrate(
     confidence
         The probability that the interval should have of holding the integral.
     method, points
-        "auto", "sobol" or "lattice"; or a point set of your own.
+        "auto", "sobol" or "lattice"; or a point set of your own, or a `random_prime` rule.
+    derivative_bounds
+        `b` or `(b, B)`, as in `best_bound`. The result then has a guaranteed `bound`, which a tolerance must meet too.
     randomize
         "lms", "nus", "digital-shift", "shift" or "tent", in place of the method's own. With "none" or
         False the rule is used once as it is, and there is no error bar.
@@ -85,33 +89,40 @@ def integrate(
     goal = Goal.of(rtol, atol, n, max_evals, confidence)
     seed, inputs = replayable_seed(rng), problem.measure._inputs
     randomization = "none" if randomize is False else None if randomize is True else randomize
-    if choice("method", method, METHODS) != "auto" and points is not None:
-        raise ValueError(f"Give points or method={method!r}, not both.")
+    chosen = {"method": choice("method", method, METHODS) != "auto", "points": points is not None}
+    chosen["derivative_bounds"] = derivative_bounds is not None
+    if sum(chosen.values()) > 1 or (chosen["derivative_bounds"] and randomization not in (None, "shift")):
+        given = [name for name, used in {**chosen, "randomize": randomization}.items() if used]
+        raise ValueError(f"Give {given[0]} or {given[1]}, not both.")
     if isinstance(problem.measure, Box) and problem.measure.volume == 0:
         fields = {"n_evals": 0, "converged": True, "method": "exact", "seed": seed, "confidence": goal.confidence}
         return make_result(0.0, 0.0, 0.0, message="The box has no volume.", **fields)
-    if points is not None:
-        rule: Any = GivenPoints(points, inputs, randomization)
-    else:
-        if method == "auto":
-            method = "sobol" if inputs <= MAX_SOBOL_DIM else "lattice"
-        rule = named_rule(method, inputs, randomization)
 
     with Runner(workers) as runner, Progress("Integrating", progress) as bar:
-        sampler = Sampler(problem, rule, runner, seed)
-        history, interrupted = drive(sampler, goal, bar)
-    last = history[-1]
-    converged, warning = verdict(goal, history, interrupted)
+        session = Session(problem, goal, seed, runner, bar)
+        if derivative_bounds is not None:
+            outcome = integrate_with_bounds(session, derivative_bounds)
+        elif isinstance(points, RandomPrimeRule):
+            outcome = session.drive(RandomPrimes(points, inputs, randomization))
+        elif points is not None:
+            outcome = session.drive(GivenPoints(points, inputs, randomization))
+        else:
+            if method == "auto":
+                method = "sobol" if inputs <= MAX_SOBOL_DIM else "lattice"
+            outcome = session.drive(named_rule(method, inputs, randomization))
+    last = outcome.history[-1]
+    converged, warning = verdict(goal, outcome)
     if warning:
         warnings.warn(warning, IntegrationWarning, stacklevel=2)
     return make_result(
         last.value,
         last.error,
         last.stderr,
-        n_evals=sampler.count,
+        n_evals=session.count,
         converged=converged,
-        method=rule.name,
+        method=outcome.method,
         seed=seed,
         confidence=goal.confidence,
-        message=f"{rule}: {last.replicates:,} x {last.count // last.replicates:,} points. {warning}".strip(),
+        message=f"{outcome.description} {warning}".strip(),
+        bound=outcome.bound,
     )

@@ -34,12 +34,15 @@ class Result:
     confidence: float
     #: What was done, and what to change if the result has not converged.
     message: str
+    #: With `derivative_bounds`, the root-mean-square error that they guarantee; otherwise None.
+    bound: float | None = None
 
     def __str__(self) -> str:
         return plus_minus(self.value, self.error)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
+        state += "" if self.bound is None else f", RMS error at most {self.bound:.2g}"
         return f"{self}  ({self.n_evals:,} evaluations{state})"
 
     def __float__(self) -> float:

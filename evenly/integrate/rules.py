@@ -3,6 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from evenly.constructions.checks import choice, show
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet
+from evenly.constructions.pointsets.random_prime import RandomPrimeRule
 from evenly.constructions.pointsets.sobol import Sobol
 from evenly.constructions.search.extensible import embedded_cbc
 from evenly.constructions.weights import POD, WeightTable
@@ -18,6 +20,7 @@ from evenly.integrate.measures.base import Measure
 from evenly.randomize.base import Randomized
 from evenly.randomize.named import RANDOMIZATIONS, randomized, usual_randomization
 
+_SHIFTS = ("shift", "tent", "none")
 _STAGES = (6, 14, 18, 21, 24, 26)  # A general lattice is built up to 2^14 points, then extended to the next.
 
 
@@ -29,10 +32,10 @@ class Rule(ABC):
     sizes: Sequence[int]
 
     @abstractmethod
-    def source(self, size: int) -> PointSet:
+    def source(self, size: int) -> Any:
         """A set of at least `size` points that starts with the points of the smaller sizes."""
 
-    def draw(self, source: PointSet, rng: np.random.Generator) -> PointSet:
+    def draw(self, source: Any, rng: np.random.Generator) -> PointSet:
         """One randomization of `source`."""
         return randomized(source, self.randomization, rng)
 
@@ -47,19 +50,37 @@ class Rule(ABC):
 class GivenPoints(Rule):
     """A point set of the user's, or Sobol' points."""
 
-    def __init__(self, points: PointSet, dim: int, randomization: str | None, name: str = "points") -> None:
+    def __init__(
+        self, points: PointSet, dim: int, randomization: str | None, name: str = "points", whole: bool = False
+    ) -> None:
         if not isinstance(points, PointSet):
             raise TypeError(f"points must be a point set such as Sobol(d) or Lattice(n, z), got {show(points)}.")
-        if points.dim < dim:
-            raise ValueError(f"The integral needs {dim} dimensions, but points has {points.dim}. Use a larger set.")
+        _require_dimensions(points.dim, dim)
         if isinstance(points, Randomized) and randomization is None:
             randomization, points = points.name, points.source
         self.name = name
         self.randomization = choice("randomize", randomization or usual_randomization(points), RANDOMIZATIONS)
-        self._points, self.sizes = _nested(points._leading(dim))
+        self._points, self.sizes = (points, [points.n]) if whole else _nested(points._leading(dim))
 
     def source(self, size: int) -> PointSet:
         return self._points
+
+
+class RandomPrimes(Rule):
+    """A new lattice for each randomization, and a shift of it, without which the estimate is biased."""
+
+    name = "random-prime"
+
+    def __init__(self, family: RandomPrimeRule, dim: int, randomization: str | None) -> None:
+        _require_dimensions(family.dim, dim)
+        self._family, self._dim, self.sizes = family, dim, [family.n]
+        self.randomization = choice("randomize, for a lattice,", randomization or "shift", _SHIFTS)
+
+    def source(self, size: int) -> RandomPrimeRule:
+        return self._family
+
+    def draw(self, source: RandomPrimeRule, rng: np.random.Generator) -> PointSet:
+        return super().draw(source.draw(rng)._leading(self._dim), rng)
 
 
 class GeneralLattice(Rule):
@@ -70,7 +91,7 @@ class GeneralLattice(Rule):
 
     def __init__(self, dim: int, randomization: str | None) -> None:
         self._dim = dim
-        self.randomization = choice("randomize, for a lattice,", randomization or "tent", ("shift", "tent", "none"))
+        self.randomization = choice("randomize, for a lattice,", randomization or "tent", _SHIFTS)
 
     def source(self, size: int) -> PointSet:
         return general_lattice(self._dim, size)
@@ -95,6 +116,11 @@ def named_rule(method: str, dim: int, randomization: str | None) -> Rule:
     if method == "lattice":
         return GeneralLattice(dim, randomization)
     return GivenPoints(Sobol(dim), dim, randomization, "sobol")
+
+
+def _require_dimensions(available: int, needed: int) -> None:
+    if available < needed:
+        raise ValueError(f"The integral needs {needed} dimensions, but points has {available}. Use a larger set.")
 
 
 def _nested(points: PointSet) -> tuple[PointSet, list[int]]:

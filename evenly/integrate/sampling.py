@@ -1,6 +1,6 @@
 """Streaming an integrand over independent randomizations of a rule."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from evenly.constructions.pointsets.base import PointSet
@@ -48,24 +48,27 @@ def block_rows(problem: Problem) -> int:
 class Sampler:
     """The tallies of a rule's randomizations. Randomization r depends on `seed`, `key` and r alone."""
 
-    def __init__(self, problem: Problem, rule: Rule, runner: Runner, seed: int, key: tuple[int, ...] = (0,)) -> None:
+    def __init__(self, problem: Problem, rule: Rule, runner: Runner, seed: int, key: tuple[int, ...]) -> None:
         self.rule, self._runner, self._seed, self._key = rule, runner, seed, key
         self._sum = BlockSum(problem, rule.measure(problem.measure))
         self._rows = block_rows(problem)
-        self._source: PointSet | None = None
+        self._source: object = None
         self._draws: dict[int, PointSet] = {}
         self.tallies: list[Tally] = []
         self.count = 0
 
-    def advance(self, size: int, replicates: int, report: Callable[[int], None] = lambda count: None) -> None:
-        """Bring the first `replicates` randomizations up to `size` points, reusing what they have."""
+    def advance(self, size: int, replicates: int) -> Iterator[int]:
+        """Bring the first `replicates` randomizations up to `size` points, reusing what they have.
+
+        It yields the number of evaluations in each block as that is done.
+        """
         for replicate, tally in self._runner.map(self._sum, self._blocks(size, replicates)):
             if replicate < len(self.tallies):
                 self.tallies[replicate] += tally
             else:
                 self.tallies.append(tally)
             self.count += tally.count
-            report(self.count)
+            yield tally.count
 
     def _blocks(self, size: int, replicates: int) -> Iterator[Block]:
         source = self.rule.source(size)

@@ -13,7 +13,7 @@ from evenly.integrate.estimate import Estimate
 DEFAULT_RTOL = 1e-4
 DEFAULT_MAX_EVALS = 2**26
 _REPLICATES = 16  # When the bar decides the stop.
-_FEWEST_REPLICATES = 8  # On a fixed budget.
+FEWEST_REPLICATES = 8  # On a fixed budget.
 _FIRST_SIZE = 64
 
 
@@ -83,7 +83,7 @@ def rounds(sizes: Sequence[int], budget: int, fixed: bool, random: bool = True) 
             f"The smallest rule here has {show(sizes[0])} points, more than the budget of {show(budget)} "
             "evaluations. Raise the budget, or use fewer points."
         )
-    wanted = 1 if not random else _FEWEST_REPLICATES if fixed else _REPLICATES
+    wanted = 1 if not random else FEWEST_REPLICATES if fixed else _REPLICATES
     usable = [size for size in sizes if size * wanted <= budget] or [sizes[0]]
     if not random:
         yield usable[-1], 1

@@ -1,17 +1,15 @@
 """Whether a run gave what was asked for, and if not, what to change."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from evenly.integrate.estimate import Estimate
+from evenly.integrate.driver import Outcome
 from evenly.integrate.stopping import Goal
 
 
-def verdict(goal: Goal, history: Sequence[Estimate], interrupted: bool) -> tuple[bool, str]:
+def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
     """`converged`, and a warning unless there is nothing to warn of."""
-    last = history[-1]
-    if interrupted:
+    history, last = outcome.history, outcome.history[-1]
+    if outcome.interrupted:
         return False, f"Interrupted: this is the result of the first {last.count:,} evaluations."
     if last.replicates == 1:
         if goal.has_tolerance:
@@ -29,10 +27,16 @@ def verdict(goal: Goal, history: Sequence[Estimate], interrupted: bool) -> tuple
             "supposes values of size 1 there. Narrow the domain or move the measure toward that set. "
             "If it really is zero, set atol."
         )
+    allowed = goal.allowed(last.value)
+    if outcome.bound is not None and outcome.bound > allowed.min():
+        return False, (
+            f"The guaranteed error {outcome.bound:.2g} is above the tolerance {allowed.min():.2g} after "
+            f"{last.count:,} evaluations. Raise {'n' if goal.fixed else 'max_evals'}, loosen rtol or atol, "
+            "or sharpen the bounds."
+        )
     if goal.met(last):
         return True, ""
 
-    allowed = goal.allowed(last.value)
     with np.errstate(all="ignore"):
         worst = np.unravel_index(np.argmax(np.nan_to_num(last.error / allowed)), allowed.shape)
     error, wanted, value = last.error[worst], allowed[worst], last.value[worst]

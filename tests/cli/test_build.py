@@ -79,3 +79,24 @@ def test_refusals(cli, options, message):
     run = cli(*BUILD, *options)
     assert run.status == 2
     assert message in run.err
+
+
+@pytest.mark.parametrize("algorithm", ["dcbc", "icbc", "best-bound"])
+def test_derivative_bounds_as_formulas_and_files(cli, algorithm):
+    Path("b.txt").write_text("1\n0\n0.25\n0.1\n")
+    run = cli(*BUILD, "--b", "b.txt", "--B", "factorial(l)", "--algorithm", algorithm, "--json")
+    expected = getattr(evenly, algorithm.replace("-", "_"))(256, [1, 0, 0.25, 0.1], math.factorial)
+    assert run.json["bound"] == pytest.approx(expected.bound)
+    assert "does not go with --b" in cli(*BUILD, "--b", "1/i", "--figure", "P4").err
+    assert "2 entries, but 4" in cli(*BUILD, "--b", "1,2").err
+
+
+def test_a_guarantee_and_a_fixed_vector_from_the_command_line(cli):
+    assert (
+        cli("integrate", "prod(1 + (x - 0.5) / i^2)", "--dim", 4, "--b", "1/i^2", "--atol", 1e-3, "--json").json[
+            "bound"
+        ]
+        <= 1e-3
+    )
+    assert cli("build", "random-prime", "--n", 50, "--dim", 2, "--weights", 0.5, "-o", "rule.txt").status == 0
+    assert cli("integrate", "x1*x2", "--points", "rule.txt", "--n", 2000, "--json").json["method"] == "random-prime"

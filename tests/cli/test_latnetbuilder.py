@@ -94,7 +94,7 @@ def test_inputs_that_the_program_gets_wrong(cli):
         ("-M true -C max -s 210", "power of a prime"),
         ("-e extend:3^2:1-2-4", "multiple of 9"),
         ("-e evaluation:1-3-5-7", "4 components, but 3"),
-        ("-f P3", "even alpha"),
+        ("-f P1", "between 1.01 and 20"),
         ("-F norm:P4-SL10", "Make them agree"),
         ("-F norm:P2-DPW08 -w order-dependent:1", "product weights only"),
         ("-i 2", "do not apply"),

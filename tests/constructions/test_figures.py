@@ -45,6 +45,7 @@ def lopsided(x):
 KERNELS = {
     "P2": (lambda x, n: 2 * np.pi**2 * b2(x), 0),
     "P4": (lambda x, n: -2 * np.pi**4 / 3 * (x**2 * (1 - x) ** 2 - 1 / 30), 0),
+    "P3": (lambda x, n: np.vectorize(lambda t: 2 * float(mpmath.clcos(3, 2 * np.pi * t)))(x), 0),
     "R1.5": (lambda x, n: truncated(x, n, 1.5), 0),
     "sobolev": (lambda x, n: b2(x), 0),
     "sobolev:1": (lambda x, n: b2(x) + 1 / 3, 1 / 3),
@@ -53,7 +54,7 @@ KERNELS = {
 }
 
 
-@pytest.mark.parametrize("figure", KERNELS)
+@pytest.mark.parametrize("figure", [figure for figure in KERNELS if figure != "P3"])
 @given(lattice=LATTICES, weights=st.sampled_from(WEIGHTS), norm=st.sampled_from([2, 2, 1, 3.5, math.inf]))
 def test_kernel_figures_are_their_definitions(figure, lattice, weights, norm):
     phi, offset = KERNELS[figure]
@@ -63,6 +64,12 @@ def test_kernel_figures_are_their_definitions(figure, lattice, weights, norm):
     terms = [weights[np.add(u, 1)] * (square if square > 1e-13 else 0) ** power for u, square in squares.items()]
     expected = max(terms) if norm == math.inf else sum(terms)
     assert evenly.merit(lattice, weights, figure=figure, norm=norm) == pytest.approx(expected, rel=1e-7, abs=1e-12)
+
+
+def test_p_alpha_of_odd_order():
+    lattice = evenly.Lattice(12, [1, 5])
+    expected = (1 + KERNELS["P3"][0](lattice.points(), 12)).prod(axis=1).mean() - 1
+    assert evenly.merit(lattice, 1, figure="P3") == pytest.approx(expected, rel=1e-10)
 
 
 def exact_pair_merit(n, a, alpha):
@@ -101,12 +108,12 @@ def test_a_merit_lost_in_a_users_kernel_is_flagged():
 
 def test_factorial_order_weights_in_1000_dimensions():
     lattice = evenly.build(
-        "lattice", 5, 1000, weights := evenly.PODWeights(math.factorial, lambda j: 0.2 / j)
+        "lattice", 5, 1000, weights := evenly.PODWeights(math.factorial, lambda j: 0.2 / j**2)
     ).point_set
     total = 0
     for point, count in zip(lattice.points(3), (1, 2, 2), strict=True):
         # The sum over l of l! e_l(y) is the integral of exp(-t) prod (1 + t y_j).
-        y = (0.2 / np.arange(1, 1001) * 2 * np.pi**2 * b2(point)).tolist()
+        y = (0.2 / np.arange(1, 1001) ** 2 * 2 * np.pi**2 * b2(point)).tolist()
         t, w = np.polynomial.laguerre.laggauss(120)
         total += count * (w @ np.prod(1 + np.outer(t, y), axis=1) - 1) / 5
     assert evenly.merit(lattice, weights) == pytest.approx(total, rel=1e-8)

@@ -172,7 +172,7 @@ def test_a_users_filter_can_seek_a_bad_lattice():
     ("args", "options", "message"),
     [
         ((2**16, 5, 1), {"search": "exhaustive"}, r"candidates and could take about 10\^\d+ days.*force"),
-        ((2**16, 900, 1), {"search": "exhaustive"}, r"about 10\^3789 candidates"),
+        ((2**16, 900, 1), {"search": "exhaustive"}, r"2\^12586 candidates"),
         ((2**40, 2, 1), {}, r"between 1 and 2\^28"),
         ((1000, 2, 1), {"search": "fast-cbc"}, "prime or prime-power"),
         ((1000, 2, 1), {"embedded": True}, "power of a prime"),

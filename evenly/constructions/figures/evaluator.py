@@ -27,6 +27,8 @@ class Scan:
     varying: NDArray[np.float64]
     noise: float = 0.0
     maximum: bool = False
+    #: The part of `base` that this coordinate adds, whichever the candidate.
+    common: float = 0.0
 
     @functools.cached_property
     def floor(self) -> float:

@@ -23,6 +23,8 @@ class FourierKernel(ABC):
     #: A merit that is not zero is at least about n^-alpha, which sets the precision to work in.
     alpha: float
     offset = 0.0
+    #: If the Fourier coefficients are scale / |h|^alpha for all h != 0, that scale.
+    scale = 0.0
     #: Whether `wide` knows the values to more digits than `values`.
     refinable = True
 
@@ -104,6 +106,25 @@ class Truncated(FourierKernel):
 
     def mean(self, n: int, period: int) -> float:
         return 0.0 if period == n else math.fsum(self._coefficients(n)[::period])
+
+
+@dataclass(frozen=True)
+class Aliased(Truncated):
+    """P_alpha for any real alpha > 1: on the n points, each frequency gathers those equal to it modulo n."""
+
+    scale = 1.0
+
+    def _coefficients(self, n: int) -> NDArray[np.float64]:
+        tails = scipy.special.zeta(self.alpha, np.arange(1, n + 1) / n) * float(n) ** -self.alpha
+        return np.roll(tails, 1) + tails[::-1]
+
+    def mean(self, n: int, period: int) -> float:
+        return 2 * float(scipy.special.zeta(self.alpha)) * float(period) ** -self.alpha
+
+
+def korobov(alpha: float) -> FourierKernel:
+    """The kernel of P_alpha."""
+    return Bernoulli(f"P{alpha:g}", int(alpha)) if alpha % 2 == 0 else Aliased(f"P{alpha:g}", alpha)
 
 
 class Tabulated(FourierKernel):

@@ -29,7 +29,7 @@ class KernelSum(Evaluator):
         self.space, self.weights, self.accuracy = space, weights, accuracy
         self.batch = max(1, 2**19 // len(space.counts))
         self._chosen: list[Components] = []
-        self._merit, self._noise = np.zeros(1), np.zeros(1)
+        self._merit, self._noise, self._largest = np.zeros((3, 1))
         self._states = states_for(weights, space.peak)
         self._wide: _WideRule | None = None
         self._combined: NDArray[np.float64] | None = None
@@ -61,7 +61,7 @@ class KernelSum(Evaluator):
             noise = float(np.abs(moving).min()) * 2.0**-48
         if not space.fast:
             moving += means - means[0]
-        return Scan(self._merit[0] + still + means[0], moving, noise)
+        return Scan(self._merit[0] + still + means[0], moving, noise, common=still + means[0])
 
     def append(self, components: Components) -> None:
         rows = self._rows(components)
@@ -82,7 +82,7 @@ class KernelSum(Evaluator):
     def take(self, rules: NDArray[np.int64]) -> Self:
         other = copy.copy(self)
         other._chosen = [components[rules] for components in self._chosen]
-        other._merit, other._noise = self._merit[rules], self._noise[rules]
+        other._merit, other._noise, other._largest = self._merit[rules], self._noise[rules], self._largest[rules]
         other._states = [state.take(rules) for state in self._states]
         other._wide = other._combined = None
         return other
@@ -126,6 +126,9 @@ class KernelSum(Evaluator):
         """Shape (4, rows): the moving and the fixed points' parts of the mean of q times a row, then their rounding."""
         space, sums = self.space, np.empty((4, len(rows)))
         _counted_sums(q, space.counts, space.table, rows, space.fixed, sums)
+        # A vector that has cancelled keeps the rounding of the larger ones it came from.
+        sums[2] = np.maximum(sums[2], self._largest)
+        self._largest = sums[2, : len(q)].copy()
         unit = _EPSILON * abs(factor) * math.sqrt(len(self._chosen) + math.log2(2 * space.n))
         # The moving points' errors average out, unless the kernel has an offset.
         sums *= [[factor], [factor], [unit * (2 * space.peak + math.sqrt(space.n) * space.offset)], [unit * space.peak]]

@@ -63,7 +63,7 @@ class Space(ABC):
     @functools.cached_property
     def wide_table(self) -> Wide:
         values = self._wide_values()
-        padded = Wide(np.pad(values.digits, ((0, 0), (1, 0))), values.exponent)
+        padded = Wide(np.ascontiguousarray(np.pad(values.digits, ((0, 0), (1, 0)))), values.exponent)
         return padded + self.offset if self.offset else padded
 
     @functools.cached_property

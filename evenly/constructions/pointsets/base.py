@@ -15,13 +15,9 @@ _CHUNK = 2**16  # Coordinates that pass through all the stages together, inside 
 _SHARE = 2**21  # The fewest coordinates that are worth a thread.
 
 
-class PointSet(Immutable, ABC):
-    """`n` points of the unit cube in `dim` dimensions. Any range of them can be had at any time."""
+class Recorded(Immutable):
+    """A rule that can remember where it came from."""
 
-    n: int
-    dim: int
-    #: Whether `_fill` touches each coordinate once, so that nothing is gained by working in chunks.
-    _one_pass = False
     _provenance: tuple[tuple[str, str], ...] = ()
 
     @property
@@ -33,6 +29,15 @@ class PointSet(Immutable, ABC):
         """This set, which must be new, with its provenance."""
         self._set(_provenance=tuple(provenance.items()))
         return self
+
+
+class PointSet(Recorded, ABC):
+    """`n` points of the unit cube in `dim` dimensions. Any range of them can be had at any time."""
+
+    n: int
+    dim: int
+    #: Whether `_fill` touches each coordinate once, so that nothing is gained by working in chunks.
+    _one_pass = False
 
     def points(
         self,

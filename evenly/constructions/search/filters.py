@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import factorize, totient
 from evenly.constructions.checks import choice, real
-from evenly.constructions.figures.fourier import Bernoulli
+from evenly.constructions.figures.fourier import FourierKernel
 from evenly.constructions.weights import WeightTable
 
 _NODES = 256
@@ -81,7 +81,10 @@ class Normalizer:
 
 
 class AverageBound:
-    """The bound of `Normalizer`, for every number of leading coordinates at once."""
+    """The bound of `Normalizer`, for every number of leading coordinates at once.
+
+    With `last_only`, it bounds just the projections that hold the last of those coordinates.
+    """
 
     def __init__(
         self,
@@ -89,17 +92,19 @@ class AverageBound:
         alpha: float,
         z: Callable[[NDArray[np.float64], int], NDArray[np.float64]],
         size: Callable[[int], float],
+        last_only: bool = False,
     ) -> None:
         # The sums have a pole at 1/alpha and are smooth in the logarithm of the distance from it.
         self._lambdas = 1 / alpha + (1 - 1 / alpha) * np.exp(np.linspace(-7, 0, _NODES))
-        self._weights, self._z, self._size = weights, z, size
+        self._weights, self._z, self._size, self._last_only = weights, z, size, last_only
         self._sums: dict[bytes, NDArray[np.float64]] = {}
-        self.reciprocals = functools.cache(self._reciprocals)
+        self.reciprocals = functools.lru_cache(64)(self._reciprocals)
 
     def _reciprocals(self, n: int, share: float) -> NDArray[np.float64]:
         log_z = np.log(self._z(self._lambdas, n))
         if log_z.tobytes() not in self._sums:
-            self._sums[log_z.tobytes()] = _log_sums(self._weights, self._lambdas, log_z)
+            ending = _log_sums(self._weights, self._lambdas, log_z)
+            self._sums[log_z.tobytes()] = ending if self._last_only else np.logaddexp.accumulate(ending)
         logs = (self._sums[log_z.tobytes()] - math.log(share * self._size(n))) / self._lambdas
         weighted = np.isfinite(logs[:, -1])
         result = np.zeros(len(logs))
@@ -107,11 +112,11 @@ class AverageBound:
         return result
 
 
-def fourier_bound(figure: object, weights: WeightTable, name: str | None) -> AverageBound:
-    """The bound for an ordinary lattice."""
+def fourier_bound(figure: object, weights: WeightTable, name: str | None, last_only: bool = False) -> AverageBound:
+    """The bound for an ordinary lattice; the name "prime" takes N = n, for components that may be 0."""
     from scipy.special import zeta
 
-    if not isinstance(figure, Bernoulli) or figure.offset:
+    if not isinstance(figure, FourierKernel) or not figure.scale or figure.offset:
         raise ValueError("Normalizers of ordinary lattices bound P_alpha and 'sobolev' only. Drop the normalizer.")
     if name == "DPW08" and (weights.listed or any(part.log_order is not None for part in weights.parts)):
         raise ValueError("The DPW08 normalizer holds for product weights only. Use SL10 with these weights.")
@@ -120,11 +125,11 @@ def fourier_bound(figure: object, weights: WeightTable, name: str | None) -> Ave
         primes = len(factorize(n)) if name == "DPW08" else 0
         return 2 ** (primes + 1) * figure.scale**lambdas * zeta(figure.alpha * lambdas)
 
-    return AverageBound(weights, figure.alpha, z, float if name == "DPW08" else totient)
+    return AverageBound(weights, figure.alpha, z, float if name in ("DPW08", "prime") else totient, last_only)
 
 
 def _log_sums(weights: WeightTable, lambdas: NDArray[np.float64], log_z: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Shape (dim, lambdas): log of sum w_u^lambda z^|u| over u within the first j + 1 coordinates."""
+    """Shape (dim, lambdas): log of sum w_u^lambda z^|u| over the u whose last coordinate is j."""
     ending = np.full((weights.dim, len(lambdas)), -np.inf)
     for u, weight in weights.listed.items():
         if weight > 0:
@@ -143,13 +148,18 @@ def _log_sums(weights: WeightTable, lambdas: NDArray[np.float64], log_z: NDArray
             known = symmetric[: j + 2]
             ending[j] = np.logaddexp(ending[j], factor + np.logaddexp.reduce(known + orders[: j + 2]))
             known[1:] = np.logaddexp(known[1:], known[:-1] + factor)
-    return np.logaddexp.accumulate(ending)
+    return ending
 
 
 def _minima(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """The minimum of each row's smooth function, from a polynomial through the seven nodes around the least."""
     first = np.clip(values.argmin(axis=1) - 3, 0, values.shape[1] - 7)
     windows = np.take_along_axis(values, first[:, None] + np.arange(7), axis=1)
-    nodes, fine = np.linspace(-1, 1, 7), np.linspace(-1, 1, 6001)
-    interpolate = np.linalg.solve(np.vander(nodes, 7).T, np.vander(fine, 7).T)
-    return np.array([(window @ interpolate).min() for window in windows])
+    return np.concatenate(
+        [(part @ _interpolation()).min(axis=1) for part in np.array_split(windows, len(first) // 64 + 1)]
+    )
+
+
+@functools.cache
+def _interpolation() -> NDArray[Any]:
+    return np.linalg.solve(np.vander(np.linspace(-1, 1, 7)).T, np.vander(np.linspace(-1, 1, 6001), 7).T)

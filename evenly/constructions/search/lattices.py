@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from evenly.constructions.arithmetic import prime_power, totient, unit_classes, units
 from evenly.constructions.checks import integer, real, show
 from evenly.constructions.figures.evaluator import Evaluator
-from evenly.constructions.figures.fourier import Bernoulli, FourierKernel, Tabulated, Truncated, sobolev
+from evenly.constructions.figures.fourier import FourierKernel, Tabulated, Truncated, korobov, sobolev
 from evenly.constructions.figures.kernel_sum import KernelSum
 from evenly.constructions.figures.projections import KernelRoot, ProjectionSum
 from evenly.constructions.figures.spaces import Components, LatticeOrbits, LatticePoints
@@ -23,7 +23,7 @@ from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import AverageBound, fourier_bound
 from evenly.constructions.weights import WeightTable
 
-Figure: TypeAlias = str | Spectral | Callable[[NDArray[np.float64]], Any]
+Figure: TypeAlias = str | Spectral | FourierKernel | Callable[[NDArray[np.float64]], Any]
 
 MAX_KERNEL_POINTS = 2**28
 MAX_SPECTRAL_POINTS = 2**31
@@ -51,9 +51,7 @@ def lattice_figure(figure: Figure) -> FourierKernel | Spectral:
         return sobolev(figure, real("The anchor", number, 0, 1))
     if match[1] == "R":
         return Truncated(figure, real("The alpha of R", number, 0, 20))
-    if number not in range(2, 21, 2):
-        raise ValueError(f"P_alpha needs an even alpha from 2 to 20, got {number:g}. R{number:g} takes any alpha.")
-    return Bernoulli(figure, int(number))
+    return korobov(real("The alpha of P", number, 1.01, 20))
 
 
 class Lattices(Domain):
@@ -68,7 +66,7 @@ class Lattices(Domain):
         if not isinstance(start, Lattice | None):
             raise TypeError(f"The rule to extend must be a Lattice, got {start!r}.")
         self.dim, self._start = dim, start or Lattice(self.n, [1])
-        self.normalizable = isinstance(kernel, Bernoulli) and not kernel.offset
+        self.normalizable = kernel is not None and bool(kernel.scale) and not kernel.offset
         if self.n % self._start.n or self._start.dim > dim:
             raise ValueError(
                 f"A lattice with {self._start.n} points and {self._start.dim} dimensions extends to a multiple of "

@@ -67,8 +67,8 @@ class Strategy:
             return math.prod(map(domain.count, range(domain.dim)))
         return self.samples or domain.count(domain.dim - 1)
 
-    def require_feasible(self, domain: Domain, objective: Objective, force: bool) -> None:
-        """Refuse a search that would take too long or keep too much."""
+    def require_feasible(self, domain: Domain, objective: Objective, force: bool | None) -> None:
+        """Refuse a search that would take too long or keep too much. `force` is None where there is no such option."""
         size, last = self.size(domain), domain.count(domain.dim - 1)
         if self.keep and size * (1 if self.name.endswith("cbc") else domain.dim) > MAX_KEPT:
             raise ValueError(
@@ -87,8 +87,8 @@ class Strategy:
             duration = f"{10**days:.2g} days" if days < 2 else f"10^{days:.0f} days"
             raise ValueError(
                 f"The search {self.name!r} has {shown} candidates and could take "
-                f"about {duration}; the limit is {MAX_HOURS} hours. Use CBC with a prime or prime-power n, or a "
-                "random search; or insist with force=True (--force)."
+                f"about {duration}; the limit is {MAX_HOURS} hours. Use CBC with a prime or prime-power n"
+                + ("." if force is None else ", or a random search; or insist with force=True (--force).")
             )
 
     def run(

@@ -1,0 +1,1 @@
+"""Lattices and guaranteed errors from bounds on an integrand's derivatives."""

@@ -1,0 +1,115 @@
+"""Integration with a proven error bound, from bounds on the integrand's derivatives."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from evenly.constructions.arithmetic import is_prime
+from evenly.constructions.bounds.assumption import DerivativeBounds
+from evenly.constructions.bounds.best import alternate, best_fit
+from evenly.constructions.bounds.guarantee import Fit, Fitter
+from evenly.integrate.driver import Outcome, Session
+from evenly.integrate.estimate import Estimate
+from evenly.integrate.measures.base import Measure, UnitCube
+from evenly.integrate.measures.box import Box
+from evenly.integrate.rules import GivenPoints
+from evenly.integrate.stopping import FEWEST_REPLICATES
+
+_FIRST_SIZE = 61
+_THOROUGH_UP_TO = 2**14  # Larger lattices take their first weights from one of this size.
+_LARGEST = 2**22
+
+
+def integrate_with_bounds(session: Session, derivative_bounds: Any) -> Outcome:
+    """Find the lattice whose bound meets the goal, and average over independent shifts of it."""
+    goal, (bounds, volume) = session.goal, _on_the_cube(derivative_bounds, session.problem.measure)
+    planner = _Planner(bounds, session.progress.update)
+    # A relative tolerance needs a first look at the value, which the smallest lattice gives.
+    wanted = 0.0 if goal.fixed else math.inf if goal.rtol is not None else float(np.min(goal.atol))  # type: ignore[arg-type]
+    history: list[Estimate] = []
+    bound, description = math.nan, ""
+    try:
+        while True:
+            left = goal.budget - session.count
+            target = wanted / volume * math.sqrt(FEWEST_REPLICATES)
+            fit, reached = planner.reaching(target, max(1, min(left // FEWEST_REPLICATES, _LARGEST)))
+            size, single = fit.lattice.n, volume * fit.bound(bounds, False)
+            needed = math.ceil(min(single / wanted, 1e9) ** 2) if wanted else left
+            shifts = min(
+                left // size, FEWEST_REPLICATES if reached and not goal.fixed else max(needed, FEWEST_REPLICATES)
+            )
+            rule = GivenPoints(fit.lattice, bounds.dim, "shift", "lattice", whole=True)
+            history.append(last := session.sample(rule, size, shifts, (1, len(history))))
+            bound = single / math.sqrt(shifts)
+            description = f"A lattice built for the derivative bounds: {shifts:,} shifts of {size:,} points."
+            allowed = goal.allowed(last.value)
+            if goal.fixed or not reached or goal.budget - session.count < 2 * last.count:
+                break
+            if bound <= allowed.min() and goal.met(last):
+                break
+            with np.errstate(all="ignore"):
+                wanted = 0.9 * min(float(allowed.min()), bound * float(np.nanmin([*np.ravel(allowed / last.error), 1])))
+    except KeyboardInterrupt:
+        if not history:
+            raise
+        return Outcome(history, "lattice", description, interrupted=True, bound=bound)
+    return Outcome(history, "lattice", description, bound=bound)
+
+
+class _Planner:
+    """Lattices of growing size for one set of bounds."""
+
+    def __init__(self, bounds: DerivativeBounds, report: Callable[[float, float], None]) -> None:
+        self._bounds, self._report = bounds, report
+        self._fits: list[tuple[Fit, float]] = []
+
+    def reaching(self, target: float, limit: int) -> tuple[Fit, bool]:
+        """A lattice of at most `limit` points, not much larger than a bound of `target` needs; and if it has that."""
+        limit = _usable_size(limit)
+        if not self._fits:
+            self._add(min(limit, _FIRST_SIZE) if target else limit)
+        while True:
+            fit, bound = self._fits[-1]
+            size, rate = fit.lattice.n, 0.9
+            if bound <= target or size >= limit:
+                return fit, bound <= target
+            if len(self._fits) > 1:
+                earlier, earlier_bound = self._fits[-2]
+                rate = min(max(math.log(earlier_bound / bound) / math.log(size / earlier.lattice.n), 0.5), 1)
+            growth = min(bound / target, 1e9) ** (1 / rate) if target else math.inf
+            # A long jump stops short, where the rate is measured again.
+            wanted = size * max(1.05 * growth, 1.2) if growth < 16 else size * max(growth / 6, 8)
+            self._add(_usable_size(int(min(wanted, limit))))
+
+    def _add(self, size: int) -> None:
+        with np.errstate(all="ignore"):
+            fitter = Fitter(size, self._bounds.dim, self._report)
+            if size <= _THOROUGH_UP_TO:
+                fit = best_fit(fitter, self._bounds)
+            else:
+                if not self._fits or self._fits[-1][0].lattice.n < _THOROUGH_UP_TO // 8:
+                    self._add(_THOROUGH_UP_TO)
+                fit = alternate(fitter, self._bounds, fitter.fit(self._fits[-1][0].weights), 1)
+            self._fits.append((fit, fit.bound(self._bounds, False)))
+
+
+def _usable_size(limit: int) -> int:
+    """The largest prime or power of two up to `limit`."""
+    return next(size for size in range(limit, 0, -1) if size.bit_count() == 1 or is_prime(size))
+
+
+def _on_the_cube(given: Any, measure: Measure) -> tuple[DerivativeBounds, float]:
+    """The bounds after stretching the domain to the unit cube, and the domain's volume."""
+    paired = isinstance(given, tuple) and len(given) == 2 and not all(isinstance(x, numbers.Real) for x in given)
+    bounds = DerivativeBounds.of(*(given if paired else (given, None)), dim=measure.dim)  # type: ignore[misc]
+    if isinstance(measure, UnitCube):
+        return bounds, 1.0
+    if not isinstance(measure, Box) or not np.isfinite(measure.high - measure.low).all():
+        raise ValueError(
+            "derivative_bounds give a guarantee on the unit cube or a finite box only. "
+            "Map the variables inside f, and bound the derivatives of that."
+        )
+    return DerivativeBounds(bounds.log_b + np.log(measure.high - measure.low), bounds.log_B), abs(measure.volume)
