@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import sys
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -86,6 +87,7 @@ def report(result: evenly.Result, json: bool) -> None:
             f"{result.confidence:.4%}".rstrip("0%").rstrip(".")
             + f"% confidence, {result.n_evals:,} evaluations, seed {result.seed}."
         )
+        print(textwrap.fill(result.message, 100))
         if result.bound is not None:
             print(f"Guaranteed RMS error at most {result.bound:.3g}.")
     if not result.converged:

@@ -1,6 +1,10 @@
 """The loop that enlarges a rule until the goal is met."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from evenly.constructions.progress import Progress
 from evenly.integrate.estimate import Estimate, estimate, guarded
@@ -21,6 +25,8 @@ class Outcome:
     description: str
     interrupted: bool = False
     bound: float | None = None
+    importance: NDArray[np.float64] | None = None
+    rule: Any = None
 
 
 @dataclass
@@ -33,7 +39,15 @@ class Session:
     runner: Runner
     progress: Progress
     count: int = 0
+    _aim: int = field(default=0, init=False)
     _note: str = field(default="", init=False)
+
+    def spent(self, evaluations: int) -> None:
+        """Count evaluations that are done."""
+        self.count += evaluations
+        self.progress.update(
+            self.count, self.goal.budget if self.goal.fixed else max(self._aim, self.count), self._note
+        )
 
     def sampler(self, rule: Rule, key: tuple[int, ...]) -> Sampler:
         """Randomizations of `rule`, independent of those with any other key."""
@@ -41,10 +55,9 @@ class Session:
 
     def advance(self, sampler: Sampler, size: int, replicates: int) -> Estimate:
         """The estimate once `sampler` has that many randomizations of that size."""
-        total = self.goal.budget if self.goal.fixed else self.count - sampler.count + size * replicates
+        self._aim = self.count - sampler.count + size * replicates
         for evaluations in sampler.advance(size, replicates):
-            self.count += evaluations
-            self.progress.update(self.count, total, self._note)
+            self.spent(evaluations)
         result = estimate(sampler.tallies, self.goal.confidence)
         self._note = plus_minus(result.value.flat[0], result.error.flat[0])
         return result

@@ -21,7 +21,7 @@ class Estimate:
     replicates: int
     value: NDArray[Any]
     stderr: NDArray[np.float64]
-    #: The part of the error that the spread cannot show: rounding, and steps that no point has found.
+    #: The part of the error that the spread cannot show: steps and peaks that no point has found.
     unseen: NDArray[np.float64]
     rounding: NDArray[np.float64]
     #: Where every value was exactly zero.
@@ -31,7 +31,9 @@ class Estimate:
     @property
     def error(self) -> NDArray[np.float64]:
         """The half-width of the confidence interval; NaN without a second randomization."""
-        factor = -stdtrit(self.replicates - 1, (1 - self.confidence) / 2) if self.replicates > 1 else math.nan
+        # One frequency can dominate a lattice's error, and few draws of a sinusoid cluster more often than normal ones.
+        tail = (1 - self.confidence) / 2 / (1 + 4 / self.replicates)
+        factor = -stdtrit(self.replicates - 1, tail) if self.replicates > 1 else math.nan
         return np.maximum(factor * self.stderr, self.unseen) + self.rounding
 
 
@@ -61,6 +63,14 @@ def estimate(tallies: Sequence[Tally], confidence: float) -> Estimate:
     tied = (np.diff(np.sort(means, axis=0), axis=0) <= rounding).any(axis=0)
     missed = -math.log1p(-confidence) / count
 
+    unseen = np.where(flat & tied, (high - low) * missed, 0)
+
+    # Near a singularity or a sharp peak, most randomizations miss the same mass and so agree too well.
+    # The sign is an extreme value far above the rest, and the missed mass is about as large as its part.
+    extremes = np.sort(np.maximum(sums[:, HIGH], -sums[:, LOW]), axis=0)
+    spiked = (extremes[-1] > 8 * scale) & (extremes[-1] > 1.3 * extremes[(replicates - 1) // 4])
+    unseen += np.where(spiked, extremes[-1] * missed, 0)
+
     def merged(columns: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.hypot.reduce(columns.reshape(-1, *shape), axis=0)
 
@@ -71,7 +81,7 @@ def estimate(tallies: Sequence[Tally], confidence: float) -> Estimate:
         replicates,
         parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1],
         merged(stderr),
-        np.where(blank, missed, merged(np.where(flat & tied, (high - low) * missed, 0))),
+        np.where(blank, missed, merged(unseen)),
         merged(rounding),
         blank,
         confidence,

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from evenly.constructions.checks import choice
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
-from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM
 from evenly.constructions.progress import Progress
 from evenly.constructions.seeds import Rng, replayable_seed
+from evenly.integrate.auto.choose import integrate_automatically, integrate_fitted
 from evenly.integrate.driver import Session
 from evenly.integrate.execution import Runner
 from evenly.integrate.guaranteed import integrate_with_bounds
@@ -37,6 +37,7 @@ def integrate(
     confidence: float = 0.99,
     method: str = "auto",
     points: PointSet | RandomPrimeRule | None = None,
+    rule: Any = None,
     derivative_bounds: Any = None,
     randomize: str | bool | None = None,
     vectorized: bool = True,
@@ -63,7 +64,10 @@ def integrate(
     confidence
         The probability that the interval should have of holding the integral.
     method, points
-        "auto", "sobol" or "lattice"; or a point set of your own, or a `random_prime` rule.
+        "auto" fits a rule to `f` after a small pilot; "sobol" and "lattice" are fixed rules.
+        Or a point set of your own, or a `random_prime` rule.
+    rule
+        The `rule` of an earlier result for a similar integrand, which saves the pilot.
     derivative_bounds
         `b` or `(b, B)`, as in `best_bound`. The result then has a guaranteed `bound`, which a tolerance must meet too.
     randomize
@@ -90,8 +94,8 @@ def integrate(
     seed, inputs = replayable_seed(rng), problem.measure._inputs
     randomization = "none" if randomize is False else None if randomize is True else randomize
     chosen = {"method": choice("method", method, METHODS) != "auto", "points": points is not None}
-    chosen["derivative_bounds"] = derivative_bounds is not None
-    if sum(chosen.values()) > 1 or (chosen["derivative_bounds"] and randomization not in (None, "shift")):
+    chosen |= {"derivative_bounds": derivative_bounds is not None, "rule": rule is not None}
+    if sum(chosen.values()) > 1 or ((chosen["derivative_bounds"] or chosen["rule"]) and randomization):
         given = [name for name, used in {**chosen, "randomize": randomization}.items() if used]
         raise ValueError(f"Give {given[0]} or {given[1]}, not both.")
     if isinstance(problem.measure, Box) and problem.measure.volume == 0:
@@ -106,9 +110,13 @@ def integrate(
             outcome = session.drive(RandomPrimes(points, inputs, randomization))
         elif points is not None:
             outcome = session.drive(GivenPoints(points, inputs, randomization))
+        elif rule is not None:
+            outcome = integrate_fitted(session, rule)
+        elif method == "auto" and randomization is None:
+            outcome = integrate_automatically(session)
         else:
             if method == "auto":
-                method = "sobol" if inputs <= MAX_SOBOL_DIM else "lattice"
+                method = "lattice" if randomization in ("shift", "tent") else "sobol"
             outcome = session.drive(named_rule(method, inputs, randomization))
     last = outcome.history[-1]
     converged, warning = verdict(goal, outcome)
@@ -125,4 +133,6 @@ def integrate(
         confidence=goal.confidence,
         message=f"{outcome.description} {warning}".strip(),
         bound=outcome.bound,
+        importance=outcome.importance,
+        rule=outcome.rule,
     )

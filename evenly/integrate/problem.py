@@ -1,5 +1,6 @@
 """The user's integrand together with its measure, and the checks on what it returns."""
 
+import contextlib
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,21 +51,25 @@ class Problem:
             raise TypeError(f"f must be a function, a formula or a SymPy expression, got {show(f)}.")
         return Problem(f, resolve_measure(dim, bounds, measure, implied_dim), bool(vectorized))
 
-    def values(self, sample: Callable[[], Sample]) -> NDArray[Any]:
-        """weight * f(x) for a fresh `sample()`, with shape (n, ...), all finite."""
-        x, weights = sample()
-        raw = self._call(x)
+    def values(self, sample: Callable[[], Sample], strict: bool = True) -> NDArray[Any]:
+        """weight * f(x) + offset for a fresh `sample()`, with shape (n, ...); all finite if `strict`."""
+        x, weights, offset = sample()
+        with contextlib.nullcontext() if strict else np.errstate(all="ignore"):
+            raw = self._call(x)
         values = raw
         if weights is not None:
             with np.errstate(all="ignore"):
                 values = (raw.T * weights).T
                 if np.ndim(weights):  # Far out on an infinite side, an overflowed weight times zero is zero.
                     values[raw == 0] = 0
-        if not np.isfinite(values).all():
+        if strict and not np.isfinite(values).all():
             index = np.argwhere(~np.isfinite(values))[0]
             point = np.array2string(sample()[0][index[0]], threshold=40, separator=", ", floatmode="unique")
             what = "f times the volume element overflows" if np.isfinite(raw[*index]) else f"f returned {raw[*index]}"
             raise IntegrandError(f"{what} at x = {point}. Make it finite there, or change the domain.")
+        if offset is not None:
+            require_same_shape(offset.shape[1:], values.shape[1:])
+            values = values + offset
         return values
 
     def _call(self, x: NDArray[np.float64]) -> NDArray[Any]:

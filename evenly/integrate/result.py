@@ -1,10 +1,11 @@
 """The result of an integration."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 class IntegrationWarning(UserWarning):
@@ -36,6 +37,10 @@ class Result:
     message: str
     #: With `derivative_bounds`, the root-mean-square error that they guarantee; otherwise None.
     bound: float | None = None
+    #: Each variable's estimated share of the variation, if a pilot measured it. The shares sum to 1.
+    importance: NDArray[np.float64] | None = None
+    #: The rule that was fitted, if any: pass it as `rule` to integrate a similar function with no pilot.
+    rule: Any = field(default=None, repr=False)
 
     def __str__(self) -> str:
         return plus_minus(self.value, self.error)

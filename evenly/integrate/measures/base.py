@@ -1,19 +1,24 @@
 """A measure, as a map from the unit cube."""
 
 from abc import ABC, abstractmethod
-from typing import TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.checks import Immutable
 
-#: Points for the integrand, and the factor on its values: one for each point, one for all, or none.
-Sample: TypeAlias = tuple[NDArray[np.float64], NDArray[np.float64] | float | None]
+
+class Sample(NamedTuple):
+    """Points for the integrand. What is averaged is weight * f(x) + offset."""
+
+    x: NDArray[np.float64]
+    weight: NDArray[np.float64] | float | None = None
+    offset: NDArray[Any] | None = None
 
 
 class Measure(Immutable, ABC):
-    """The integral of f is the mean of weight * f(x), with (x, weight) made from a uniform point."""
+    """The integral of f is the mean of its samples, each made from a uniform point."""
 
     #: The number of coordinates that the integrand receives.
     dim: int
@@ -32,4 +37,4 @@ class UnitCube(Measure):
         self._set(dim=dim, _inputs=dim)
 
     def _sample(self, u: NDArray[np.float64]) -> Sample:
-        return u, None
+        return Sample(u)

@@ -46,10 +46,10 @@ class Box(Measure):
     def _sample(self, u: NDArray[np.float64]) -> Sample:
         if np.isfinite(self._sides[:2]).all():
             _stretch(self._sides, u)
-            return u, self.volume
+            return Sample(u, self.volume)
         weights = np.full(len(u), self.volume)
         _unfold(self._sides, u, weights)
-        return u, weights
+        return Sample(u, weights)
 
 
 def _limits(bounds: Any, dim: int | None) -> NDArray[np.float64]:

@@ -60,7 +60,7 @@ class Gaussian(Measure):
         return np.add(x, self.mean, out=x) if self.mean.any() else x
 
     def _sample(self, u: NDArray[np.float64]) -> Sample:
-        return self._from_normal(to_normal(u)), None
+        return Sample(self._from_normal(to_normal(u)))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} in {self.dim} dimensions>"

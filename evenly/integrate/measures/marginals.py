@@ -26,7 +26,7 @@ class Marginals(Measure):
     def _sample(self, u: NDArray[np.float64]) -> Sample:
         for quantile, columns, inside in self._groups:
             u[:, columns] = np.clip(quantile(u[:, columns]), *inside)
-        return u, None
+        return Sample(u)
 
 
 def quantile_of(distribution: Any) -> Callable[..., Any] | None:

@@ -1,0 +1,208 @@
+"""The rules worth trying on an integrand. Each proposer looks at the survey and offers some, or none."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evenly.integrate.auto.directions import Directions, principal_directions
+from evenly.integrate.auto.probe import Probe
+from evenly.integrate.auto.recipe import Constant, FittedRule
+from evenly.integrate.auto.separable import NODES, Separable, fit_separable
+from evenly.integrate.auto.survey import Survey
+from evenly.integrate.auto.warp import IDENTITY, TENT, Control
+from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.marginals import Marginals
+
+_EXACT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A rule, and a control variate to use with it."""
+
+    rule: FittedRule
+    control: Control | None = None
+    #: A factor on its forecast error, for what a short race cannot show.
+    handicap: float = 1.0
+    #: Whether it is so plainly the best that there is no need for a race.
+    certain: bool = False
+
+    def __str__(self) -> str:
+        if not isinstance(self.control, Separable):
+            return str(self.rule)
+        return f"{self.rule}, less a {'product' if self.control.product else 'sum'} of one-variable functions"
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What proposers work from. `budget` is the whole run's, and `accuracy` the absolute error it aims at."""
+
+    probe: Probe
+    survey: Survey
+    budget: int
+    accuracy: float
+    directions: Directions | None
+
+    @staticmethod
+    def of(probe: Probe, survey: Survey, budget: int, accuracy: float, for_directions: int) -> "Findings":
+        """Also look for principal directions, if the inputs are normal or could be so in disguise."""
+        plausible = isinstance(probe.measure, Gaussian | Marginals) or survey.steep
+        plausible |= survey.spread.stepped and probe.dim > 5
+        directions = principal_directions(probe, survey.spread, for_directions) if plausible and probe.dim > 1 else None
+        if directions is not None:
+            # Any few gradients look concentrated; the rotation must beat the axes by more than that.
+            on_axes, rotated = np.sort(survey.importance)[::-1], directions.importance
+            if 1 - rotated[0] > 0.7 * (1 - on_axes[0]) and 1 - rotated[:3].sum() > 0.4 * (1 - on_axes[:3].sum()):
+                directions = None
+        return Findings(probe, survey, budget, accuracy, directions)
+
+    @property
+    def tails(self) -> bool:
+        """Whether the faces are singular, which holds every unperiodized rule to first order."""
+        return self.survey.steep or isinstance(self.probe.measure, Gaussian)
+
+    def rule(self, kind: str, maps: Any, rates: tuple[float, float, float], rotated: bool = False) -> FittedRule:
+        """A rule whose order of convergence is `rates` on steps, kinks and smooth integrands."""
+        survey, frame = self.survey, self.directions if rotated else None
+        return FittedRule(
+            kind,
+            (frame or survey).importance,
+            np.broadcast_to(maps, self.probe.dim).astype(np.int64),
+            float(np.clip(survey.additive_misfit**2, 0.02, 3)),
+            survey.smoothness > 0 and not (self.tails and np.all(maps == IDENTITY)),
+            frame and frame.rotation,
+            rates[survey.smoothness],
+        )
+
+    def periodized(self, count: int, order: int, rates: tuple[float, float, float], rotated: bool = False) -> Candidate:
+        """A lattice with Sidi's map on the `count` leading variables and the tent map on the rest."""
+        rule = self.rule("lattice", TENT, rates, rotated)
+        rule._maps[rule._order[:count]] = order
+        return Candidate(rule, Constant(self.survey.spread.mean))
+
+    def can_periodize(self, count: int) -> bool:
+        leading = np.argsort(-self.survey.importance, kind="stable")[:count]
+        return self.survey.smoothness > 0 and bool(self.survey.approachable[leading].all())
+
+
+def fitted_lattice(found: Findings) -> Iterator[Candidate]:
+    """The default: the tent map, except on variables that are periodic already. Steps do better unfolded."""
+    periodic = found.survey.periodic
+    maps = np.where(periodic | (found.survey.smoothness == 0), IDENTITY, TENT)
+    rates = (0.8, 1.2, 1.6 if periodic.all() or found.probe.dim <= 4 else 1.35)
+    yield Candidate(found.rule("lattice", maps, (0.75, 0.9, 0.9) if found.tails else rates), handicap=0.6)
+
+
+def mirrored(found: Findings) -> Iterator[Candidate]:
+    """Pairs x and 1 - x cancel an integrand that is nearly odd about the centre, and are half wasted on others."""
+    survey = found.survey
+    if survey.even_share < 0.15 * min(survey.additive_misfit, 1) ** 2 and survey.additive_misfit > _EXACT:
+        yield Candidate(
+            replace(found.rule("lattice", TENT, (0.75, 0.9, 0.9) if found.tails else (0.8, 1.2, 1.35)), _mirrored=True),
+            handicap=0.8,
+        )
+
+
+def nets(found: Findings) -> Iterator[Candidate]:
+    """Nets keep their order on singular faces, where lattices lose it."""
+    if found.tails or found.survey.smoothness < 2 or found.probe.dim > 16:
+        yield Candidate(found.rule("sobol", IDENTITY, (0.75, 1.0, 1.05), rotated=found.directions is not None))
+    if found.probe.dim <= 2 and found.survey.smoothness == 1:
+        yield Candidate(found.rule("interlaced", IDENTITY, (0.75, 1.5, 2)))
+
+
+def fully_periodized(found: Findings) -> Iterator[Candidate]:
+    """In few dimensions, Sidi's maps on every variable give high orders and remove singularities on the faces."""
+    dim = found.probe.dim
+    if not found.can_periodize(dim) or (found.survey.periodic.all() and not found.tails):
+        return
+    if dim <= (5 if found.budget >= 2**14 else 3) and found.survey.smoothness == 2:
+        yield found.periodized(dim, 4, (0, 0, 4.4 if dim <= 4 else 2.6))
+    if dim <= 7 and (dim >= 3 or found.survey.smoothness == 1 or found.budget < 2**14):
+        yield found.periodized(dim, 2, (0, 1.8 if dim <= 2 else 1.4, 3 if dim <= 3 else 2.5 if dim <= 5 else 1.7))
+
+
+def partly_periodized(found: Findings) -> Iterator[Candidate]:
+    """With a few dominant variables, periodize only those."""
+    shares = np.cumsum(np.sort(found.survey.importance)[::-1])
+    count = int(np.searchsorted(shares, 0.8)) + 1
+    plain = found.directions is None and not found.survey.periodic.all()
+    if plain and count <= 3 < found.probe.dim and found.can_periodize(count):
+        yield found.periodized(count, 2, (0, 1.0, 1.05) if found.tails else (0, 1.2, 1.45))
+
+
+def rotated(found: Findings) -> Iterator[Candidate]:
+    """Lattices along the principal directions, with the leading ones' tails periodized."""
+    if found.directions is None:
+        return
+    if found.survey.smoothness == 0:
+        yield Candidate(found.rule("lattice", IDENTITY, (0.8, 0, 0), rotated=True), handicap=0.6)
+        return
+    single = found.directions.importance[1] < 1e-7
+    yield found.periodized(1, 4 if single else 2, (0, 1.5, 3) if single else (0, 1.0, 1.05), rotated=True)
+    if not single:
+        yield found.periodized(2, 2, (0, 1.05, 1.1), rotated=True)
+
+
+def tilted(found: Findings) -> Iterator[Candidate]:
+    """For an integrand whose mass is in a corner, draw each variable from a matching exponential density."""
+    tilts = found.survey.log_slopes
+    if not found.tails and found.survey.smoothness > 0 and (tilts**2).sum() > 6:
+        for share in (0.9, 1.15) if (tilts**2).sum() > 24 else (0.9,):
+            yield Candidate(
+                replace(found.rule("lattice", TENT, (0, 1.1, 1.3)), _tilts=np.clip(share * tilts, -200, 200))
+            )
+
+
+def separable(found: Findings) -> Iterator[Candidate]:
+    """Subtract a product or a sum of one-variable functions, if the integrand is nearly that."""
+    survey, probe, spread = found.survey, found.probe, found.survey.spread
+    misfit = min(survey.product_misfit, survey.additive_misfit)
+    exact = misfit < _EXACT
+    close = survey.product_misfit < min(0.25, 0.5 * survey.additive_misfit) and survey.smoothness > 0
+    budget = min(found.budget // (3 if exact else 20), 2**17 if exact else 3 * NODES * probe.dim)
+    scalar = spread.values.ndim == 1 and not np.iscomplexobj(spread.values)
+    needed = NODES * probe.dim * (5 if survey.smoothness == 1 and exact else 1)
+    if not scalar or not (exact or close) or budget <= needed or isinstance(probe.measure, Gaussian):
+        return
+    anchor = spread.points[np.abs(spread.values).argmax()][None] if exact else np.full((1, probe.dim), 0.5)
+    height, product = float(probe.at(anchor, strict=False)[0]), survey.additive_misfit >= _EXACT
+    if product and not abs(height) > 0:
+        return
+
+    def cuts(variables: NDArray[np.int64], to: NDArray[np.float64]) -> NDArray[np.float64]:
+        return probe.moved(anchor, 0 * variables, variables, to, strict=False).real
+
+    size = max(abs(float(spread.mean)), float(spread.deviation) * (1e-3 if product else 1))
+    accuracy = max(found.accuracy / (30 * size), spread.epsilon) if exact else 1e-5
+    with np.errstate(all="ignore"):
+        control = fit_separable(cuts, probe.dim, height, size, product, budget - 1, accuracy)
+    if control is not None:
+        # What an exact fit leaves is tiny and rough, and no lattice is worth building for it.
+        rule = found.rule("sobol", IDENTITY, (0.6, 0.6, 0.6)) if exact else next(fitted_lattice(found)).rule
+        yield Candidate(rule, control, 0.7, exact and control.misfits.sum() <= max(accuracy, 1e-7) * size)
+
+
+def propose(found: Findings) -> list[Candidate]:
+    """All the candidates, the default first; or just one that is certain to win."""
+    candidates = []
+    for candidate in (candidate for proposer in PROPOSERS for candidate in proposer(found)):
+        if candidate.certain:
+            return [candidate]
+        candidates.append(candidate)
+    return candidates
+
+
+PROPOSERS: tuple[Callable[[Findings], Iterator[Candidate]], ...] = (
+    fitted_lattice,
+    separable,
+    mirrored,
+    rotated,
+    tilted,
+    fully_periodized,
+    partly_periodized,
+    nets,
+)

@@ -1,0 +1,121 @@
+"""Trying the candidates at growing sizes, and dropping those that fall behind."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from evenly.integrate.auto.candidates import Candidate
+from evenly.integrate.auto.recipe import Sized
+from evenly.integrate.auto.separable import Separable
+from evenly.integrate.auto.spread import Spread
+from evenly.integrate.driver import Session
+from evenly.integrate.estimate import Estimate
+
+#: Randomizations of the winner: on a fixed budget, where fewer make a smaller error; and to a tolerance.
+FIXED_REPLICATES, STOPPING_REPLICATES = 4, 8
+_RACE_REPLICATES = 3
+_LARGEST_STAGE = 2**13
+
+
+@dataclass(eq=False)
+class Entrant:
+    """A candidate and its estimates so far."""
+
+    candidate: Candidate
+    estimates: list[Estimate] = field(default_factory=list)
+    #: The logarithms of each stage's size, and of one randomization's error in units of the goal.
+    trail: list[tuple[float, float]] = field(default_factory=list)
+
+    @property
+    def rate(self) -> float:
+        """The order of convergence: the expected one, moved toward the observed."""
+        expected = self.candidate.rule._rate
+        if len(self.trail) < 2:
+            return expected
+        (first, before), (last, after) = self.trail[max(0, len(self.trail) - 3)], self.trail[-1]
+        # High orders set in late, so they are given some credit.
+        observed = (before - after) / (last - first) + 0.3 * max(expected - 1.5, 0)
+        trust = min(0.2 * (last - first) * max(1, expected / 2.2), 0.7)
+        return float(np.clip(expected + trust * (observed - expected), 0.5, expected + 0.5))
+
+    def forecast(self, size: float) -> float:
+        """The logarithm of one randomization's error with `size` points."""
+        rate, weights = self.rate, [math.exp(0.6 * max(1, self.rate) * at) for at, _ in self.trail]
+        return float(np.average([error - rate * (math.log(size) - at) for at, error in self.trail], weights=weights))
+
+    def size_for(self, log_error: float) -> float:
+        """The number of points at which the forecast is `log_error`."""
+        return math.exp(min((self.forecast(1) - log_error) / self.rate, 60))
+
+
+class Race:
+    """Finds the candidate with the least forecast error at the size that the run will need."""
+
+    def __init__(self, session: Session, spread: Spread, candidates: list[Candidate]) -> None:
+        self._session, self._spread = session, spread
+        self.entrants = [Entrant(candidate) for candidate in candidates]
+        self._value = spread.mean
+
+    def run(self) -> list[Entrant]:
+        """The entrants, the winner first. Those that the budget kept from starting are left out."""
+        session, goal = self._session, self._session.goal
+        size = min(max(2 ** int(math.log2(goal.budget / 512)), 32), 256 if goal.fixed else 128)
+        running = self.entrants[: max(1, goal.budget // (9 * _RACE_REPLICATES * size))]
+        if len(running) == 1 and (goal.fixed or running[0].candidate.certain):
+            return running
+        ranked = running
+        for stage in range(8):
+            for entrant in running:
+                self._measure(entrant, size, (2, stage, self.entrants.index(entrant)))
+            final = self._final_size(running)
+            scores = {entrant: self._score(entrant, final) for entrant in running}
+            running = sorted(running, key=lambda entrant: scores[entrant])
+            ranked = [*running, *(entrant for entrant in ranked if entrant not in running)]
+            leader, best_now = running[0], min(running, key=lambda entrant: entrant.trail[-1][1])
+            margin = math.log(4 if stage == 0 else 2)
+            running = [e for e in running[:3] if scores[e] < scores[leader] + margin]
+            # A lead that rests on the expected order has to be shown against the one that is best now.
+            unproven = leader.trail[-1][1] > best_now.trail[-1][1] + math.log(1.5) and leader.rate > best_now.rate + 0.4
+            if unproven and best_now not in running:
+                running = [*running[:2], best_now]
+            size *= 4
+            whole = goal.budget if goal.fixed else min(goal.budget, STOPPING_REPLICATES * final)
+            affordable = int(whole * (0.2 if unproven else 0.12) // (_RACE_REPLICATES * size))
+            running = [leader, best_now] if unproven and affordable == 2 else running[:affordable]
+            if len(running) < 2 or size > _LARGEST_STAGE:
+                break
+        return ranked
+
+    def _measure(self, entrant: Entrant, size: int, key: tuple[int, ...]) -> None:
+        candidate = entrant.candidate
+        size = candidate.rule._size_within(size)
+        estimate = self._session.sample(
+            Sized(candidate.rule, size, candidate.control, general=True), size, _RACE_REPLICATES, key
+        )
+        entrant.estimates.append(estimate)
+        noise = np.maximum(estimate.stderr * math.sqrt(_RACE_REPLICATES), estimate.unseen / 4) + estimate.rounding
+        if isinstance(candidate.control, Separable):  # Its narrow cells hold an error that few points cannot show.
+            noise = noise + candidate.control.unseen(size) * math.sqrt(64 / size)
+        entrant.trail.append((math.log(size), self.log_size(noise)))
+
+    def log_size(self, errors: np.ndarray) -> float:
+        """Errors as one number: relative to the components' deviations, or the worst against the tolerance."""
+        goal = self._session.goal
+        unit = (
+            self._spread.deviation
+            if goal.fixed
+            else np.maximum(goal.allowed(self._value), 1e-17 * self._spread.deviation)
+        )
+        return math.log(max(float(np.max(errors / unit)), 1e-300))
+
+    def _final_size(self, running: list[Entrant]) -> float:
+        session = self._session
+        most = max(1, session.goal.budget - session.count) / (
+            FIXED_REPLICATES if session.goal.fixed else STOPPING_REPLICATES
+        )
+        return most if session.goal.fixed else min(most, max(64, min(entrant.size_for(-0.5) for entrant in running)))
+
+    def _score(self, entrant: Entrant, final: float) -> float:
+        size = 2.0 ** math.floor(math.log2(max(final, 1))) if entrant.candidate.rule._dyadic else final
+        return entrant.forecast(size) + math.log(entrant.candidate.handicap * math.sqrt(size / final))

@@ -1,0 +1,117 @@
+"""A control variate from the integrand's cuts through one point: their product, or their sum.
+
+Each cut is a piecewise polynomial, halved where it fits badly, so that kinks and steps along an axis are
+found. The control's integral is exact, and so the estimate is unbiased however well or badly it fits.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from evenly.constructions.compiled import Ints, Reals, Reals2, RealsOut, kernel
+from evenly.integrate.auto.warp import EDGE
+
+NODES = 9
+_POINTS = (1 - np.cos(np.pi * np.arange(NODES) / (NODES - 1))) / 2
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _POINTS - 1, NODES - 1)).T
+_MEANS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(NODES)])
+_NARROWEST = 2.0**-48
+
+
+@dataclass(frozen=True, eq=False)
+class Separable:
+    """scale * prod (1 + g_j(u_j)), or anchor + scale * sum g_j(u_j); the cells of g_j start at `firsts[j]`."""
+
+    product: bool
+    anchor: float
+    scale: float
+    firsts: NDArray[np.int64]
+    lefts: NDArray[np.float64]
+    widths: NDArray[np.float64]
+    series: NDArray[np.float64]
+    #: What each cell's misfit could add to the integral.
+    misfits: NDArray[np.float64]
+    integral: float
+
+    def __call__(self, u: NDArray[np.float64]) -> NDArray[np.float64]:
+        out = np.empty(len(u))
+        _evaluate(u, self.firsts, self.lefts, self.widths, self.series, self.product, out)
+        return self.scale * out if self.product else self.anchor + self.scale * out
+
+    def unseen(self, count: int) -> float:
+        """The misfit of the cells too narrow for `count` points to sample well, and the integral's rounding."""
+        rounding = 2.0**-52 * len(self.firsts) * max(abs(self.integral), 0 if self.product else self.scale)
+        return float(self.misfits[self.widths * count < 100].sum()) + rounding
+
+
+def fit_separable(
+    cuts: Callable[[NDArray[np.int64], NDArray[np.float64]], NDArray[np.float64]],
+    dim: int,
+    anchor: float,
+    scale: float,
+    product: bool,
+    budget: int,
+    accuracy: float,
+) -> Separable | None:
+    """Refine until the misfit is under `accuracy` times the scale, or `budget` evaluations are spent.
+
+    `cuts(j, t)` is the integrand with each variable j moved to t; at the anchor itself it is `anchor`.
+    """
+    scale = anchor if product else scale
+
+    def sampled(variables: NDArray[np.int64], t: NDArray[np.float64]) -> NDArray[np.float64]:
+        values = cuts(np.repeat(variables, t.shape[1]), np.clip(t, EDGE, 1 - EDGE).reshape(-1))
+        return (values.reshape(t.shape) - anchor) / scale
+
+    variables, lefts, widths = np.arange(dim), np.zeros(dim), np.ones(dim)
+    values, budget = sampled(variables, np.tile(_POINTS, (dim, 1))), budget - dim * NODES
+    while np.isfinite(values).all():
+        series = values @ _TO_SERIES
+        means = np.bincount(variables, widths * (series @ _MEANS), dim)
+        tails = np.abs(series[:, -3:]).sum(axis=1)
+        misfits = widths * tails / (np.maximum(np.abs(1 + means), 1e-3)[variables] if product else 1)
+        rough = (tails > 2e-15 * (1 + np.abs(series[:, 0]))) & (widths > _NARROWEST)
+        worst = np.flatnonzero(rough & (misfits > max(misfits[rough].max(initial=0) / 30, accuracy / len(widths))))
+        worst = worst[np.argsort(-misfits[worst], kind="stable")[: budget // (2 * NODES - 4)]]
+        if not len(worst) or misfits.sum() <= accuracy:
+            order = np.lexsort((lefts, variables))
+            firsts = np.searchsorted(variables[order], np.arange(dim + 1))
+            integral = float(scale * np.prod(1 + means) if product else anchor + scale * means.sum())
+            misfits = misfits[order] * abs(integral if product else scale)
+            parts = firsts, lefts[order], widths[order], series[order], misfits
+            return Separable(product, anchor, scale, *parts, integral) if np.isfinite(integral) else None
+        # The halves inherit their ends from the ends and the middle of the cell.
+        half, middle = np.tile(widths[worst] / 2, 2), NODES // 2
+        starts = np.concatenate([lefts[worst], lefts[worst] + widths[worst] / 2])
+        inner = sampled(np.tile(variables[worst], 2), starts[:, None] + half[:, None] * _POINTS[1:-1])
+        ends = np.concatenate([values[worst][:, [0, middle]], values[worst][:, [middle, -1]]])
+        halves = np.tile(variables[worst], 2), starts, half, np.column_stack([ends[:, 0], inner, ends[:, 1]])
+        variables, lefts, widths, values = (
+            np.concatenate([np.delete(old, worst, axis=0), new])
+            for old, new in zip((variables, lefts, widths, values), halves, strict=True)
+        )
+        budget -= inner.size
+    return None
+
+
+@kernel("contract")
+def _evaluate(
+    u: Reals2, firsts: Ints, lefts: Reals, widths: Reals, series: Reals2, product: bool, out: RealsOut
+) -> None:
+    for i in range(len(u)):
+        total = 1.0 if product else 0.0
+        for j in range(u.shape[1]):
+            cell, count = firsts[j], firsts[j + 1] - firsts[j]
+            while count > 1:
+                half = count >> 1
+                cell += half if lefts[np.uint64(cell + half)] <= u[i, j] else 0
+                count -= half
+            at = np.uint64(cell)
+            t, later, latest = 2 * (u[i, j] - lefts[at]) / widths[at] - 1, 0.0, 0.0
+            for k in range(NODES - 1, 0, -1):
+                later, latest = 2 * t * later + (series[at, k] - latest), later
+            total += (t * later + (series[at, 0] - latest)) * (total if product else 1.0)
+        out[i] = total

@@ -1,0 +1,59 @@
+"""An integrand's values at scattered points."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Values at scattered points. Components are compared in units of their own deviation."""
+
+    points: NDArray[np.float64]
+    values: NDArray[Any]
+    mean: NDArray[Any]
+    deviation: NDArray[np.float64]
+    epsilon: float
+
+    @staticmethod
+    def of(points: NDArray[np.float64], values: NDArray[Any]) -> "Spread":
+        epsilon = max(float(np.finfo(values.dtype).eps), 2.0**-52)
+        values = values.astype(np.result_type(values, float))
+        size = np.abs(values).max(axis=0)
+        scaled = values / np.where(size > 0, size, 1)
+        deviation = scaled.std(axis=0)
+        return Spread(
+            points,
+            values,
+            scaled.mean(axis=0) * size,
+            np.where(deviation > 4 * epsilon, deviation * size, np.inf),
+            epsilon,
+        )
+
+    @property
+    def varies(self) -> bool:
+        return bool(np.isfinite(self.deviation).any())
+
+    @functools.cached_property
+    def stepped(self) -> bool:
+        """Whether the integrand takes just a few values, even away from its commonest one."""
+        others = self.values[self.telling(len(self.values), strictly=True)]
+        return len(np.unique(others, axis=0)) <= max(1, len(others) // 6) and len(others) > 1
+
+    def columns(self, differences: NDArray[Any]) -> NDArray[np.float64]:
+        """Differences of values as real rows, in units of the deviations."""
+        scaled = (differences / self.deviation).reshape(len(differences), -1)
+        return np.concatenate([scaled.real, scaled.imag], axis=1) if np.iscomplexobj(scaled) else scaled
+
+    def sizes(self, differences: NDArray[Any]) -> NDArray[np.float64]:
+        """The length of each of those rows."""
+        return np.linalg.norm(self.columns(differences), axis=1)
+
+    def telling(self, count: int, strictly: bool = False) -> NDArray[np.int64]:
+        """Indices of points, with those on a plateau, such as an option's zero payoff, last or `strictly` left out."""
+        _, inverse, counts = np.unique(self.columns(self.values).sum(axis=1), return_inverse=True, return_counts=True)
+        plateau = (inverse == counts.argmax()) & (counts.max() > 2)
+        return (np.flatnonzero(~plateau) if strictly else np.argsort(plateau, kind="stable"))[:count]
