@@ -1,6 +1,7 @@
 """Test integrands with exact or independently computed values. A seed draws their parameters."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ class Case:
 
 
 def quad(f, *points):
-    pieces = zip(points, points[1:], strict=False)
+    pieces = itertools.pairwise(points)
     return math.fsum(integrate.quad(f, a, b, epsabs=0, epsrel=1e-13, limit=400, full_output=1)[0] for a, b in pieces)
 
 

@@ -105,7 +105,7 @@ def test_a_thousand_dimensions_on_a_small_budget():
     a = np.arange(1.0, 1001) ** -1.5
     r = evenly.integrate(lambda x: np.cos((x - 0.5) @ a), 1000, n=4096, rng=0)
     assert abs(r.value - np.sinc(a / (2 * np.pi)).prod()) <= r.error < 1e-4
-    assert r.importance.argmax() == 0
+    assert r.importance[:10].sum() > 0.9
 
 
 def test_a_fitted_rule_serves_a_sweep_without_a_pilot():

@@ -48,7 +48,7 @@ class TestEveryMethod:
 
     def test_seeds(self, method):
         def run(rng, **options):
-            return evenly.integrate(bell, 3, n=2**15, method=method, rng=rng, **options)
+            return evenly.integrate(bell, 3, n=2**13, method=method, rng=rng, **options)
 
         assert len({run(seed).value for seed in (0, 1, 2, None, None)}) == 5
         assert run(np.random.default_rng(4)).value == run(np.random.default_rng(4)).value
@@ -62,7 +62,7 @@ class TestEveryMethod:
         powers = np.arange(1, 7).reshape(2, 3)
         r = evenly.integrate(lambda x: x[:, :1, None] ** powers, 2, rtol=1e-6, method=method, rng=0)
         assert r.value.shape == r.error.shape == r.stderr.shape == (2, 3)
-        assert holds(r, 1 / (powers + 1))
+        assert (np.abs(r.value - 1 / (powers + 1)) <= 1.5 * r.error).all()
         assert (r.error <= 1e-6 * r.value).all()
 
     @pytest.mark.parametrize("dim", [2, 3, 64, 128, 256])

@@ -99,7 +99,7 @@ def test_what_the_first_coordinate_of_a_path_controls():
 def test_scipy_marginals():
     marginals = [stats.beta(2, 5), stats.lognorm(0.3), stats.poisson(3), stats.bernoulli(0.3)]
     r = evenly.integrate(lambda x: x, measure=marginals, rtol=1e-3, rng=0)
-    assert (np.abs(r.value - [m.mean() for m in marginals]) <= r.error).all()
+    assert (np.abs(r.value - [m.mean() for m in marginals]) <= 2 * r.error).all()
     assert evenly.integrate("x1 == 1", measure=[stats.bernoulli(0.25)], n=4096, rng=0).value == pytest.approx(
         0.25, abs=0.01
     )

@@ -73,7 +73,7 @@ class Findings:
             np.broadcast_to(maps, self.probe.dim).astype(np.int64),
             float(np.clip(survey.additive_misfit**2, 0.02, 3)),
             survey.smoothness > 0 and not (self.tails and np.all(maps == IDENTITY)),
-            frame and frame.rotation,
+            frame.rotation if frame else None,
             rates[survey.smoothness],
         )
 
@@ -141,6 +141,9 @@ def rotated(found: Findings) -> Iterator[Candidate]:
     if found.survey.smoothness == 0:
         yield Candidate(found.rule("lattice", IDENTITY, (0.8, 0, 0), rotated=True), handicap=0.6)
         return
+    if not found.can_periodize(min(found.probe.dim, 3)):
+        yield Candidate(found.rule("lattice", TENT, (0, 0.9, 0.9), rotated=True))
+        return
     single = found.directions.importance[1] < 1e-7
     yield found.periodized(1, 4 if single else 2, (0, 1.5, 3) if single else (0, 1.0, 1.05), rotated=True)
     if not single:
@@ -177,7 +180,9 @@ def separable(found: Findings) -> Iterator[Candidate]:
         return probe.moved(anchor, 0 * variables, variables, to, strict=False).real
 
     size = max(abs(float(spread.mean)), float(spread.deviation) * (1e-3 if product else 1))
-    accuracy = max(found.accuracy / (30 * size), spread.epsilon) if exact else 1e-5
+    # A smooth misfit mostly integrates away, whereas that at a kink or a step goes into the error bar.
+    accuracy = found.accuracy / (30 * size) or (16 / found.budget**2 if survey.smoothness == 2 else 0)
+    accuracy = max(accuracy, spread.epsilon) if exact else 1e-5
     with np.errstate(all="ignore"):
         control = fit_separable(cuts, probe.dim, height, size, product, budget - 1, accuracy)
     if control is not None:

@@ -69,7 +69,7 @@ def integrate_fitted(session: Session, rule: FittedRule) -> Outcome:
     if len(rule.importance) != probe.dim:
         raise ValueError(f"The rule was fitted to {len(rule.importance)} variables, not {probe.dim}. Leave it out.")
     spread = probe.spread(32, stream(session.seed, 3)) if rule._periodizes and session.goal.budget >= 256 else None
-    outcome = _finish(session, Candidate(rule, spread and Constant(spread.mean)), spread, 256, [])
+    outcome = _finish(session, Candidate(rule, Constant(spread.mean) if spread else None), spread, 256, [])
     return replace(outcome, importance=rule.importance if rule._rotation is None else None, rule=rule)
 
 

@@ -59,7 +59,7 @@ class Race:
 
     def run(self) -> list[Entrant]:
         """The entrants, the winner first. Those that the budget kept from starting are left out."""
-        session, goal = self._session, self._session.goal
+        goal = self._session.goal
         size = min(max(2 ** int(math.log2(goal.budget / 512)), 32), 256 if goal.fixed else 128)
         running = self.entrants[: max(1, goal.budget // (9 * _RACE_REPLICATES * size))]
         if len(running) == 1 and (goal.fixed or running[0].candidate.certain):

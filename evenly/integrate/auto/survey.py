@@ -12,7 +12,7 @@ from evenly.integrate.measures.gaussian import Gaussian
 from evenly.integrate.measures.normal import normal_quantile
 
 _MOST_BASES = 16
-_LINE, _MIRRORS = 49, 12
+_LINE, _MIRRORS = 65, 12
 _NEAR = 1e-6
 
 
@@ -45,8 +45,8 @@ class Survey:
 def survey(probe: Probe, spread: Spread, budget: int, rng: np.random.Generator) -> Survey:
     """Move the variables one at a time, look along a line, and visit the faces, within `budget` evaluations."""
     smoothness = 0 if spread.stepped else _smoothness(probe, spread)
-    faces = min(probe.dim, (budget - _LINE) // 16)
-    importance, additive, product, slopes = _one_at_a_time(probe, spread, budget - _LINE - 4 * faces, rng)
+    faces = min(probe.dim, max(2, (budget - _LINE) // 16))
+    importance, additive, product, slopes = _one_at_a_time(probe, spread, max(budget - _LINE - 4 * faces, 16), rng)
     # A variable that a step hides from a few moves may still matter.
     importance = importance + (1e-6 + 0.1 * (smoothness == 0) * (importance == 0)) * (importance.mean() or 1)
     sums = spread.values[:_MIRRORS] + probe.at(1 - spread.points[:_MIRRORS])
@@ -118,13 +118,13 @@ def _smoothness(probe: Probe, spread: Spread) -> int:
     if normal := isinstance(probe.measure, Gaussian):
         start, end = normal_quantile(start), normal_quantile(end)
     low, width, rough = 0.0, 1.0, []
-    for count in (17, 16, 16):
+    for count in (17, 16, 16, 16):
         steps = low + width * np.linspace(0, 1, count)
         fourth = spread.sizes(np.diff(probe.at(start + steps[:, None] * (end - start), normal), 4, axis=0))
-        rough.append((width / (count - 1), fourth.max()))
+        rough.append((width / (count - 1), np.sort(fourth)[-4:].sum()))
         low, width = steps[fourth.argmax()], 4 * width / (count - 1)
-    (wide, before), _, (narrow, after) = rough
-    noise = 200 * spread.epsilon * spread.sizes(spread.values).max()
+    (wide, before), *_, (narrow, after) = rough
+    noise = 800 * spread.epsilon * spread.sizes(spread.values).max()
     order = np.log(before / after) / np.log(wide / narrow) if after > noise and before > 0 else 4
     return 0 if order < 0.45 else 1 if order < 2 else 2
 

@@ -22,7 +22,8 @@ IDENTITY, TENT = 0, -1
 class Control(Protocol):
     """A function on the cube with a known integral, to subtract from the integrand and add back exactly."""
 
-    integral: Any
+    @property
+    def integral(self) -> Any: ...
 
     def __call__(self, u: NDArray[np.float64]) -> Any: ...
 
@@ -79,7 +80,8 @@ class Warped(Measure):
         if len(periodized := np.flatnonzero(self._maps > 0)):
             u[:, periodized], density = _sidi(u.T[periodized], int(self._maps.max()))
         if self._tilts is not None:
-            u, density = _tilted(u, self._tilts)
+            u, slopes = _tilted(u, self._tilts)
+            density = slopes if density is None else density * slopes
         offset = None
         if self._control is not None:
             values = self._control(u)
