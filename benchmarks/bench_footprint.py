@@ -25,6 +25,6 @@ table(["Command", "Seconds"], [[name, f"{seconds:.2f}"] for name, seconds in tim
 RUN = "import evenly; evenly.integrate(lambda x: (x * x).mean(axis=1) ** 2, 1000, n=2**{}, method={!r}, rng=0)"
 rows = []
 for method in ("auto", "sobol", "lattice"):
-    peak_megabytes(RUN.format(16, method))  # Compiles.
+    peak_megabytes(RUN.format(22, method))  # Compiles.
     rows.append([method, *(f"{peak_megabytes(RUN.format(m, method)):.0f}" for m in (14, 22))])
 table(["Peak MB at d = 1000", "2^14 points", "2^22 points"], rows)

@@ -44,7 +44,7 @@ if options.only != "coverage":
         case.integrate(atol=10 * unit, rng=99)  # Compiles; the peers are warmed below.
     speed(cases[0], 10 * units[0])
     rows = []
-    for multiple in (10, 3, 1):
+    for multiple in (10, 1, 0.1):
         times = np.array([speed(case, multiple * unit) for case, unit in zip(cases, units, strict=True)])
         gains, slowest = times[:, 0] / times[:, 1], int(np.argmin(times[:, 0] / times[:, 1]))
         milliseconds = (f"{1e3 * geometric_mean(column):.0f}" for column in times.T)

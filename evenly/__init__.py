@@ -17,6 +17,8 @@ from evenly.constructions.pointsets.sobol import Sobol
 from evenly.constructions.search.filters import LowPass, Normalizer
 from evenly.constructions.weights import OrderWeights, PODWeights, ProductWeights, ProjectionWeights, Weights
 from evenly.integrate.front import integrate
+from evenly.integrate.mdi.front import mdi
+from evenly.integrate.mdi.tensorization import Tensorization
 from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
 from evenly.integrate.problem import IntegrandError
@@ -48,6 +50,7 @@ __all__ = [
     "Result",
     "Sobol",
     "Spectral",
+    "Tensorization",
     "Weights",
     "best_bound",
     "build",
@@ -58,6 +61,7 @@ __all__ = [
     "interlace",
     "lms",
     "load",
+    "mdi",
     "merit",
     "normal_quantile",
     "nus",

@@ -55,6 +55,11 @@ def test_quantiles_of_lattice_merits(example):
     assert Path("lattice_quantiles.png").exists()
 
 
+def test_mdi_tables(example):
+    # The six are Table 5.6's lattice column, but for d = 6 and 10.
+    assert example("mdi_tables.py")["cells that agree, and differ"] == [[91, 6]]
+
+
 def test_bound_tables(example):
     rows = example("bound_tables.py", "--rows", 2)
     assert len(rows[""]) >= 14

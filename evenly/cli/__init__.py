@@ -8,13 +8,14 @@ from typing import Annotated
 import typer
 
 import evenly
-from evenly.cli import build, integrate, points
+from evenly.cli import build, integrate, mdi, points
 from evenly.cli.latnet import run as latnet
 from evenly.cli.reporting import command
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 # A formula may begin with a minus sign.
 app.command("integrate", context_settings={"ignore_unknown_options": True})(command(integrate.run))
+app.command("mdi", context_settings={"ignore_unknown_options": True})(command(mdi.run))
 app.command("points")(command(points.run))
 app.command("build")(command(build.run))
 app.command("merit")(command(build.merit))

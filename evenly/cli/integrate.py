@@ -5,7 +5,7 @@ import dataclasses
 import sys
 import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
@@ -19,6 +19,13 @@ from evenly.constructions.checks import MAX_DIM, integer
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.parse import implied_dimension, parse
 from evenly.integrate.front import METHODS
+from evenly.integrate.result import count_of
+
+Bounds = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LOW:HIGH", help="A box, such as 0:pi,0:inf. One pair serves for every variable."),
+]
+Normal = Annotated[bool, typer.Option("--normal", help="Take the variables as standard normal.")]
 
 
 def run(
@@ -26,11 +33,8 @@ def run(
         str, typer.Argument(metavar="INTEGRAND", help='A formula such as "exp(-sum(x**2))", or file.py:function.')
     ],
     dim: Annotated[int | None, typer.Option(help="The number of variables.")] = None,
-    bounds: Annotated[
-        list[str] | None,
-        typer.Option(metavar="LOW:HIGH", help="A box, such as 0:pi,0:inf. One pair serves for every variable."),
-    ] = None,
-    normal: Annotated[bool, typer.Option("--normal", help="Take the variables as standard normal.")] = False,
+    bounds: Bounds = None,
+    normal: Normal = False,
     rtol: Annotated[float | None, typer.Option(help="Relative tolerance; 1e-4 if nothing else is given.")] = None,
     atol: Annotated[float | None, typer.Option(help="Absolute tolerance.")] = None,
     n: Annotated[int | None, count_option("--n", help="Spend this many evaluations instead.")] = None,
@@ -51,16 +55,10 @@ def run(
     """Integrate over the unit cube, a box, or normal variables."""
     with contextlib.redirect_stdout(sys.stderr):  # What the user's code prints must not mix with the result.
         f = integrand(target)
-        dim = dim if dim is not None or bounds or not isinstance(f, str) else implied_dimension(f)
-        if dim is None and not bounds:
-            raise ValueError("The dimension is missing. Add --dim, such as --dim 10.")
-        limits = _limits(bounds) if bounds else None
-        size = integer("--dim", dim if dim is not None else len(np.atleast_2d(limits or [])), 1, MAX_DIM)
+        where = domain(f, dim, bounds, normal)
         result = evenly.integrate(
             f,
-            dim,
-            bounds=limits,
-            measure=evenly.Gaussian(dim or 1) if normal else None,
+            **where,
             rtol=rtol,
             atol=atol,
             n=n,
@@ -68,7 +66,7 @@ def run(
             confidence=confidence,
             method=method,
             points=evenly.load(points) if points else None,
-            derivative_bounds=criteria.derivative_bounds(b, B, size),
+            derivative_bounds=criteria.derivative_bounds(b, B, where["dim"]),
             randomize=randomize,
             vectorized=vectorized,
             rng=seed,
@@ -77,16 +75,27 @@ def run(
     report(result, json)
 
 
+def domain(f: object, dim: int | None, bounds: list[str] | None, normal: bool) -> dict[str, Any]:
+    """The arguments `dim`, `bounds` and `measure`."""
+    limits = np.array(_limits(bounds)) if bounds else None
+    if dim is None and limits is not None and limits.ndim == 2:
+        dim = len(limits)
+    if dim is None and (dim := (isinstance(f, str) and implied_dimension(f)) or None) is None:
+        raise ValueError("The dimension is missing. Add --dim, such as --dim 10.")
+    integer("--dim", dim, 1, MAX_DIM)
+    return {"dim": dim, "bounds": limits, "measure": evenly.Gaussian(dim) if normal else None}
+
+
 def report(result: evenly.Result, json: bool) -> None:
     """Print a result, and fail if it has not converged."""
     if json:
         print_json({field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr})
     else:
         print(result)
-        print(
-            f"{result.confidence:.4%}".rstrip("0%").rstrip(".")
-            + f"% confidence, {result.n_evals:,} evaluations, seed {result.seed}."
-        )
+        if result.method == "mdi":
+            print(f"{count_of(result.n_evals)} {'points' if result.seed is None else 'evaluations'}.")
+        else:
+            print(f"{100 * result.confidence:g}% confidence, {result.n_evals:,} evaluations, seed {result.seed}.")
         print(textwrap.fill(result.message, 100))
         if result.bound is not None:
             print(f"Guaranteed RMS error at most {result.bound:.3g}.")

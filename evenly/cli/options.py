@@ -9,12 +9,12 @@ import typer
 
 
 def count(text: str | int) -> int:
-    """A whole number, written as 65536, 2^16, 2**16 or 1e6."""
-    match = re.fullmatch(r"(\d{1,30})(?:(\^|\*\*|e)(\d{1,3}))?", re.sub(r"[_\s]", "", str(text)))
+    """A whole number, written as 65536, 2^16, 2**16, 1e6 or 10^12+1."""
+    match = re.fullmatch(r"(\d{1,30})(?:(\^|\*\*|e)(\d{1,5}))?(\+1)?", re.sub(r"[_\s]", "", str(text)))
     if match is None:
         raise typer.BadParameter(f"{text!r} is not a count. Write it as 65536, 2^16 or 1e6.")
     number, exponent = int(match[1]), int(match[3] or 1)
-    return number * 10**exponent if match[2] == "e" else number**exponent
+    return (number * 10**exponent if match[2] == "e" else number**exponent) + bool(match[4])
 
 
 def count_option(*names: str, help: str) -> Any:

@@ -64,6 +64,7 @@ def describe(point_set: PointSet | FixedVector) -> dict[str, Any]:
 
 def print_json(fields: Mapping[str, Any]) -> None:
     """One line of strict JSON: NaN and infinity become null, and a complex number {"real", "imag"}."""
+    sys.set_int_max_str_digits(0)  # Point counts are exact.
     print(json.dumps(_plain(fields), allow_nan=False))
 
 

@@ -14,6 +14,7 @@ from evenly.integrate.auto.choose import integrate_automatically, integrate_fitt
 from evenly.integrate.driver import Session
 from evenly.integrate.execution import Runner
 from evenly.integrate.guaranteed import integrate_with_bounds
+from evenly.integrate.mdi.front import integrate_by_iteration
 from evenly.integrate.measures.box import Box
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, Result, make_result
@@ -21,7 +22,7 @@ from evenly.integrate.rules import GivenPoints, RandomPrimes, named_rule
 from evenly.integrate.stopping import Goal
 from evenly.integrate.verdict import verdict
 
-METHODS = ("auto", "sobol", "lattice")
+METHODS = ("auto", "sobol", "lattice", "mdi")
 
 
 def integrate(
@@ -65,6 +66,7 @@ def integrate(
         The probability that the interval should have of holding the integral.
     method, points
         "auto" fits a rule to `f` after a small pilot; "sobol" and "lattice" are fixed rules.
+        A smooth formula with structure goes to `mdi`, which "mdi" insists on.
         Or a point set of your own, or a `random_prime` rule.
     rule
         The `rule` of an earlier result for a similar integrand, which saves the pilot.
@@ -98,12 +100,15 @@ def integrate(
     if sum(chosen.values()) > 1 or ((chosen["derivative_bounds"] or chosen["rule"]) and randomization):
         given = [name for name, used in {**chosen, "randomize": randomization}.items() if used]
         raise ValueError(f"Give {given[0]} or {given[1]}, not both.")
-    if isinstance(problem.measure, Box) and problem.measure.volume == 0:
+    if isinstance(problem.measure, Box) and problem.measure.empty:
         fields = {"n_evals": 0, "converged": True, "method": "exact", "seed": seed, "confidence": goal.confidence}
         return make_result(0.0, 0.0, 0.0, message="The box has no volume.", **fields)
 
     with Runner(workers) as runner, Progress("Integrating", progress) as bar:
         session = Session(problem, goal, seed, runner, bar)
+        automatic = not any(chosen.values()) and randomization is None
+        if (automatic or method == "mdi") and (exact := integrate_by_iteration(session, method == "mdi")):
+            return exact
         if derivative_bounds is not None:
             outcome = integrate_with_bounds(session, derivative_bounds)
         elif isinstance(points, RandomPrimeRule):
@@ -112,7 +117,7 @@ def integrate(
             outcome = session.drive(GivenPoints(points, inputs, randomization))
         elif rule is not None:
             outcome = integrate_fitted(session, rule)
-        elif method == "auto" and randomization is None:
+        elif automatic:
             outcome = integrate_automatically(session)
         else:
             if method == "auto":

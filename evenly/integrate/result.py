@@ -35,6 +35,9 @@ class Result:
     confidence: float
     #: What was done, and what to change if the result has not converged.
     message: str
+    #: The logarithms of |value| and of error, which `mdi` keeps even where those are outside the range of doubles.
+    log_value: Any
+    log_error: Any
     #: With `derivative_bounds`, the root-mean-square error that they guarantee; otherwise None.
     bound: float | None = None
     #: Each variable's estimated share of the variation, if a pilot measured it. The shares sum to 1.
@@ -43,12 +46,19 @@ class Result:
     rule: Any = field(default=None, repr=False)
 
     def __str__(self) -> str:
-        return plus_minus(self.value, self.error)
+        if np.ndim(self.value) or not 700 < abs(self.log_value) < math.inf:
+            return plus_minus(self.value, self.error)
+        exponent = math.floor(self.log_value / math.log(10))
+        mantissa, error = (
+            math.exp(min(log - exponent * math.log(10), 700)) for log in (self.log_value, self.log_error)
+        )
+        digits, bar, rest = plus_minus(math.copysign(mantissa, self.value.real), error).partition(" (")
+        return f"({digits})e{exponent:+}{bar}{rest}"
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
         state += "" if self.bound is None else f", RMS error at most {self.bound:.2g}"
-        return f"{self}  ({self.n_evals:,} evaluations{state})"
+        return f"{self}  ({count_of(self.n_evals)} evaluations{state})"
 
     def __float__(self) -> float:
         return float(self.value)
@@ -60,8 +70,16 @@ class Result:
 def make_result(value: Any, error: Any, stderr: Any, **fields: Any) -> Result:
     """A result with Python numbers for scalars and read-only arrays otherwise."""
     corner = error * (1 + 1j) if np.iscomplexobj(value) else error
+    with np.errstate(all="ignore"):
+        for name, size in (("log_value", value), ("log_error", error)):
+            fields[name] = _plain(fields[name] if name in fields else np.log(np.abs(size)))
     low, high, value, error, stderr = map(_plain, (value - corner, value + corner, value, error, stderr))
     return Result(value=value, error=error, interval=(low, high), stderr=stderr, **fields)
+
+
+def count_of(number: int) -> str:
+    """A number of points, in full unless it is astronomical."""
+    return f"{number:,}" if number < 10**24 else f"10^{math.log10(number):.1f}"
 
 
 def _plain(numbers: Any) -> Any:

@@ -1,7 +1,11 @@
 """Streaming an integrand over independent randomizations of a rule."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.seeds import stream
@@ -14,26 +18,31 @@ from evenly.integrate.tally import Tally
 
 @dataclass(frozen=True)
 class Block:
-    """The points from `start` to `stop` of one randomization."""
+    """The points from `start` to `stop` of some randomizations, by their numbers."""
 
-    replicate: int
-    points: PointSet
+    draws: tuple[tuple[int, PointSet], ...]
     start: int
     stop: int
+
+    def points(self) -> NDArray[np.float64]:
+        out = np.empty((len(self.draws), self.stop - self.start, self.draws[0][1].dim))
+        for (_, draw), part in zip(self.draws, out, strict=True):
+            draw._write(self.start, part)
+        return out.reshape(-1, out.shape[2])
 
 
 @dataclass(frozen=True)
 class BlockSum:
-    """From a block to its tally."""
+    """From a block to a tally for each of its randomizations."""
 
     problem: Problem
     measure: Measure
 
-    def __call__(self, block: Block) -> tuple[int, Tally]:
-        values = self.problem.values(
-            lambda: self.measure._sample(block.points.points(block.start, block.stop, workers=1))
-        )
-        return block.replicate, Tally.of(values)
+    def __call__(self, block: Block) -> list[tuple[int, Tally]]:
+        values, rows = self.problem.values(lambda: self.measure._sample(block.points())), block.stop - block.start
+        return [
+            (replicate, Tally.of(values[k * rows : (k + 1) * rows])) for k, (replicate, _) in enumerate(block.draws)
+        ]
 
 
 def block_rows(problem: Problem) -> int:
@@ -62,7 +71,9 @@ class Sampler:
 
         It yields the number of evaluations in each block as that is done.
         """
-        for replicate, tally in self._runner.map(self._sum, self._blocks(size, replicates)):
+        for replicate, tally in itertools.chain.from_iterable(
+            self._runner.map(self._sum, self._blocks(size, replicates))
+        ):
             if replicate < len(self.tallies):
                 self.tallies[replicate] += tally
             else:
@@ -70,7 +81,7 @@ class Sampler:
             self.count += tally.count
             yield tally.count
 
-    def _blocks(self, size: int, replicates: int) -> Iterator[Block]:
+    def _ranges(self, size: int, replicates: int) -> Iterator[Block]:
         source = self.rule.source(size)
         if source is not self._source:
             self._source, self._draws = source, {}
@@ -84,4 +95,11 @@ class Sampler:
                 self._draws[replicate] = points
             stop = min(size, points.n)
             for start in range(done[replicate] if replicate < len(done) else 0, stop, self._rows):
-                yield Block(replicate, points, start, min(start + self._rows, stop))
+                yield Block(((replicate, points),), start, min(start + self._rows, stop))
+
+    def _blocks(self, size: int, replicates: int) -> Iterator[Block]:
+        """Short ranges share a call of f, while leaving a few blocks for the workers."""
+        for (start, stop), run in itertools.groupby(self._ranges(size, replicates), lambda b: (b.start, b.stop)):
+            together = max(1, min(self._rows // (stop - start), -(-replicates // 2), 1024 // (stop - start)))
+            while draws := tuple(block.draws[0] for block in itertools.islice(run, together)):
+                yield Block(draws, start, stop)

@@ -44,7 +44,7 @@ KINDS = {
     "digital": (lambda z: z @ DIRECTION > 0.3, NORMAL, special.ndtr(-0.3 / LENGTH), "rotated", 5),
     "kinked product": (lambda x: (np.abs(x - 0.3) / 0.29).prod(1), {"dim": 6}, 1, "less a product", 1e6),
     "steps on axes": (lambda x: (x < 0.7).all(1), {"dim": 3}, 0.343, "less a product", 1e6),
-    "additive": (lambda x: np.sqrt(x).sum(1), {"dim": 9}, 6, "less a sum", 1e4),
+    "additive": (lambda x: np.sqrt(x).sum(1), {"dim": 9}, 6, "less a sum", 100),
     "corner peak": (
         lambda x: (1 + x.sum(1) / 3) ** -13.0,
         {"dim": 12},

@@ -56,7 +56,7 @@ class KernelSum(Evaluator):
             moving, (still, noise, still_noise) = sums[0], sums[1:, 0].tolist()
         least = float(moving.min() + still + means.min())
         _require_finite(least + noise)
-        if noise + still_noise > self.accuracy * least and space.refinable:
+        if space.refinable and self.accuracy < math.inf and noise + still_noise > self.accuracy * least:
             still, moving = 0.0, self._wide_rule(0).scan(candidates, by_fft, complete)
             noise = float(np.abs(moving).min()) * 2.0**-48
         if not space.fast:

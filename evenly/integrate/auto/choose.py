@@ -21,6 +21,7 @@ from evenly.integrate.rules import named_rule
 
 SMALLEST_BUDGET = 900
 MAX_FITTED_DIM = 4096
+_GENERAL_UP_TO = 2**11  # Below this, more points cost less than fitting a lattice.
 _AIM = 0.7  # Of the tolerance: a run that misses it is lost, and one that is accepted by luck has a poor bar.
 
 
@@ -28,7 +29,7 @@ def integrate_automatically(session: Session) -> Outcome:
     """Survey the integrand, race the candidates, and estimate from fresh randomizations of the winner."""
     goal, probe = session.goal, Probe(session)
     dim, rng = probe.dim, stream(session.seed, 3)
-    if goal.budget < SMALLEST_BUDGET or dim > MAX_FITTED_DIM:
+    if goal.budget - session.count < SMALLEST_BUDGET or dim > MAX_FITTED_DIM:
         return _unfitted(session, "Too few evaluations" if dim <= MAX_FITTED_DIM else "Too many variables")
     spread = probe.spread(48 if goal.budget < 2**14 else 128, rng)
     if len(spread.telling(len(spread.points), strictly=True)) < 8 and goal.budget >= 2**15:
@@ -104,8 +105,11 @@ def _runs(session: Session, winner: Candidate, spread: Spread | None, wanted: fl
         left = goal.budget - session.count
         last = goal.fixed or 3 * replicates * wanted > left
         limit = max(1, left // replicates if last else int(max(wanted, 64) * (1.7 if rule._dyadic else 1)))
+        effort = "full" if last else "quick" if limit > _GENERAL_UP_TO else "none"
+        if effort == "none":  # A few sizes, whose lattices are kept, serve all small runs.
+            limit = int(2 ** (math.ceil(2 * math.log2(limit)) / 2))
         size = rule._size_within(min(limit, max(1, left // replicates)))
-        sampler = session.sampler(Sized(rule, size, winner.control), (4, attempt))
+        sampler = session.sampler(Sized(rule, size, winner.control, effort), (4, attempt))
         most, count = left // size, min(2 if goal.fixed else replicates, left // size)
         while True:
             yield (estimate := _widened(session.advance(sampler, size, count), winner, spread))

@@ -91,7 +91,7 @@ class Race:
         candidate = entrant.candidate
         size = candidate.rule._size_within(size)
         estimate = self._session.sample(
-            Sized(candidate.rule, size, candidate.control, general=True), size, _RACE_REPLICATES, key
+            Sized(candidate.rule, size, candidate.control, "none"), size, _RACE_REPLICATES, key
         )
         entrant.estimates.append(estimate)
         noise = np.maximum(estimate.stderr * math.sqrt(_RACE_REPLICATES), estimate.unseen / 4) + estimate.rounding

@@ -52,7 +52,7 @@ class FittedRule:
     _tilts: NDArray[np.float64] | None = None
     #: Whether the lattice has 2^m points, so that under the tent map they come in pairs x and 1 - x.
     _mirrored: bool = False
-    _sources: dict[int, PointSet] = field(default_factory=dict, init=False)
+    _sources: dict[tuple[int, str], PointSet] = field(default_factory=dict, init=False)
 
     @property
     def _periodizes(self) -> bool:
@@ -73,22 +73,24 @@ class FittedRule:
         quick = (n for n in sizes if n % 2 and factorize(n - 1)[-1][0] < 30 and is_prime(n))
         return next(quick, None) or next(n for n in range(limit, 0, -1) if is_prime(n))
 
-    def _source(self, size: int, general: bool) -> PointSet:
-        """The points, with the most important variable first; `general` does without a lattice of its own."""
+    def _source(self, size: int, effort: str) -> PointSet:
+        """The points, with the most important variable first; `effort` is as in `Sized`."""
         dim = len(self.importance)
         if self.kind != "lattice":
             return _net(dim, 2 if self.kind == "interlaced" else 1)
-        if general:
+        if effort == "none":
             return _general_lattice(size, dim)
-        if size not in self._sources:
+        if (size, effort) not in self._sources:
             # A variable's relative variance v stands for the derivative bound sqrt(12 v), as for a linear factor.
             variances = (self._coupling * self.importance)[order := self._order]
             bounds = DerivativeBounds(np.log(12 * variances) / 2, None)
             gamma = np.exp(theory_weights(bounds, _LAMBDA).gamma) / (2 * math.pi**2)
             maps = self._maps[order]
             gamma += np.where(maps > 0, (maps / (maps + 2.0 + (maps < 0))) ** 2, 0)
-            self._sources[size] = _cbc_lattice(size, gamma, "P4" if self._smooth else "P2")
-        return self._sources[size]
+            # Multi-digit arithmetic is slow, and tells apart only lattices that are good to 1e-8 already.
+            refine = dim <= 100 and (effort == "full" or self._rate > 2 or size > 2**17)
+            self._sources[size, effort] = _cbc_lattice(size, gamma, "P4" if self._smooth else "P2", refine)
+        return self._sources[size, effort]
 
     @property
     def _order(self) -> NDArray[np.int64]:
@@ -119,15 +121,18 @@ class FittedRule:
 
 
 class Sized(Rule):
-    """A fitted rule at one size, less a control variate."""
+    """A fitted rule at one size, less a control variate.
 
-    def __init__(self, fitted: FittedRule, size: int, control: Control | None, general: bool = False) -> None:
-        self._fitted, self._control, self._general = fitted, control, general
+    `effort` is what goes into its lattice: "none" takes a general one, "quick" and "full" fit one.
+    """
+
+    def __init__(self, fitted: FittedRule, size: int, control: Control | None, effort: str) -> None:
+        self._fitted, self._control, self._effort = fitted, control, effort
         self.name, self.sizes = fitted.kind, [size]
         self.randomization = "shift" if fitted.kind == "lattice" else "lms"
 
     def source(self, size: int) -> PointSet:
-        return self._fitted._source(size, self._general)
+        return self._fitted._source(size, self._effort)
 
     def measure(self, measure: Measure) -> Measure:
         fitted = self._fitted
@@ -144,16 +149,16 @@ class Constant:
         return np.broadcast_to(self.integral, (len(u), *np.shape(self.integral)))
 
 
-def _cbc_lattice(size: int, gamma: NDArray[np.float64], figure: str) -> Lattice:
+def _cbc_lattice(size: int, gamma: NDArray[np.float64], figure: str, refine: bool = False) -> Lattice:
     domain = Lattices(size, len(gamma), figure)
     # Past this sum the origin's term would drown all the others, and then overflow.
     objective = Objective.of(domain, WeightTable(len(gamma), (POD(gamma * min(1, 4 / gamma.sum())),)))
     for evaluator in objective.evaluators:
-        evaluator.accuracy = 0.2  # type: ignore[attr-defined]
+        evaluator.accuracy = 0.2 if refine else math.inf  # type: ignore[attr-defined]
     return Lattice(size, [step.component[0] for step in cbc(domain, objective)])
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=512)
 def _general_lattice(size: int, dim: int) -> Lattice:
     return _cbc_lattice(size, 0.2 * np.arange(1, dim + 1) ** -1.25, "P4")
 

@@ -123,9 +123,11 @@ def _smoothness(probe: Probe, spread: Spread) -> int:
         fourth = spread.sizes(np.diff(probe.at(start + steps[:, None] * (end - start), normal), 4, axis=0))
         rough.append((width / (count - 1), np.sort(fourth)[-4:].sum()))
         low, width = steps[fourth.argmax()], 4 * width / (count - 1)
-    (wide, before), *_, (narrow, after) = rough
+    *earlier, _, (narrow, after) = rough
     noise = 800 * spread.epsilon * spread.sizes(spread.values).max()
-    order = np.log(before / after) / np.log(wide / narrow) if after > noise and before > 0 else 4
+    # A kink close to a node hardly shows at first, so the steepest fall counts.
+    falls = [np.log(before / after) / np.log(wide / narrow) for wide, before in earlier if before > 0 and after > noise]
+    order = max(falls, default=4)
     return 0 if order < 0.45 else 1 if order < 2 else 2
 
 

@@ -1,5 +1,6 @@
 """Lebesgue measure on a box, whose limits may be infinite or reversed."""
 
+import functools
 import math
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.checks import MAX_DIM, integer, show
-from evenly.constructions.compiled import Reals2, Reals2Out, RealsOut, kernel
+from evenly.constructions.compiled import Reals2, Reals2Out, RealsOut, device, kernel
 from evenly.integrate.measures.base import Measure, Sample
 
 
@@ -16,8 +17,7 @@ class Box(Measure):
 
     low: NDArray[np.float64]
     high: NDArray[np.float64]
-    #: The product of the finite sides' lengths, with a sign for each reversed side.
-    volume: float
+    _signed_lengths: NDArray[np.float64]
     _sides: NDArray[np.float64]
 
     def __init__(self, bounds: Any, dim: int | None) -> None:
@@ -26,22 +26,35 @@ class Box(Measure):
         inner = np.nextafter(low, high), np.nextafter(high, low)
         with np.errstate(over="ignore", invalid="ignore"):
             lengths = np.where(np.isfinite(low) & np.isfinite(high), high - low, 1.0)
-        volume = 0.0
-        if (low < high).all():
-            if (narrow := np.flatnonzero(inner[0] > inner[1])).size:
-                raise ValueError(f"No double lies strictly inside the limits {limits[narrow[0]].tolist()}. Widen them.")
-            mantissa, exponent = 1.0, 0
-            for length in lengths.tolist():
-                mantissa, shift = math.frexp(mantissa * length)
-                exponent += shift
-            if abs(exponent) > 1000 or math.isinf(mantissa):
-                raise ValueError(
-                    f"The box has a volume of about 10^{np.log10(lengths).sum():.0f}, outside the range of doubles. "
-                    "Rescale the variables, or take the mean over it with uniform distributions as the measure."
-                )
-            volume = math.ldexp(mantissa, exponent) * (-1) ** np.count_nonzero(limits[:, 0] > limits[:, 1])
+        if (narrow := np.flatnonzero((low < high) & (inner[0] > inner[1]))).size:
+            raise ValueError(f"No double lies strictly inside the limits {limits[narrow[0]].tolist()}. Widen them.")
+        signed = np.where(low < high, np.where(limits[:, 0] > limits[:, 1], -lengths, lengths), 0)
         sides = np.array([low, high, lengths, *inner])
-        self._set(dim=len(low), _inputs=len(low), low=low, high=high, volume=float(volume), _sides=sides)
+        self._set(dim=len(low), _inputs=len(low), low=low, high=high, _signed_lengths=signed, _sides=sides)
+
+    @property
+    def empty(self) -> bool:
+        return not self._signed_lengths.all()
+
+    @functools.cached_property
+    def volume(self) -> float:
+        """The product of the finite sides' lengths, with a sign for each reversed side."""
+        mantissa, exponent = 1.0, 0
+        for length in self._signed_lengths.tolist():
+            mantissa, shift = math.frexp(mantissa * length)
+            exponent += shift
+        if mantissa and (abs(exponent) > 1000 or math.isinf(mantissa)):
+            raise ValueError(
+                f"The box has a volume of about 10^{np.log10(self._sides[2]).sum():.0f}, outside the range of doubles. "
+                "Rescale the variables, or take the mean over it with uniform distributions as the measure."
+            )
+        return math.ldexp(mantissa, exponent) if mantissa else 0.0
+
+    def _axes(self, u: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Each side's map and its signed derivative, at a row of `u` for each side."""
+        x, slopes = np.array(u, order="C").reshape(1, -1), np.empty(u.size)
+        _unfold_each(np.repeat(self._sides, u.shape[1], axis=1), x[0], slopes)
+        return x.reshape(u.shape), slopes.reshape(u.shape) * self._signed_lengths[:, None]
 
     def _sample(self, u: NDArray[np.float64]) -> Sample:
         if np.isfinite(self._sides[:2]).all():
@@ -75,18 +88,29 @@ def _stretch(sides: Reals2, u: Reals2Out) -> None:
             u[i, j] = min(max(sides[0, j] + sides[2, j] * u[i, j], sides[3, j]), sides[4, j])
 
 
+@device
+def _side(sides: Reals2, j: int, t: float) -> tuple[float, float]:
+    low, high = sides[0, j], sides[1, j]
+    if low > -math.inf and high < math.inf:
+        x, slope = low + sides[2, j] * t, 1.0
+    elif low > -math.inf:
+        x, slope = low + t / (1 - t), 1 / (1 - t) ** 2
+    elif high < math.inf:
+        x, slope = high - (1 - t) / t, 1 / t**2
+    else:
+        x, slope = (t - 0.5) / (2 * t * (1 - t)), (1 / t**2 + 1 / (1 - t) ** 2) / 4
+    return min(max(x, sides[3, j]), sides[4, j]), slope
+
+
 @kernel()
 def _unfold(sides: Reals2, u: Reals2Out, weights: RealsOut) -> None:
     for i in range(len(u)):
         for j in range(u.shape[1]):
-            low, high, t = sides[0, j], sides[1, j], u[i, j]
-            if low > -math.inf and high < math.inf:
-                x, slope = low + sides[2, j] * t, 1.0
-            elif low > -math.inf:
-                x, slope = low + t / (1 - t), 1 / (1 - t) ** 2
-            elif high < math.inf:
-                x, slope = high - (1 - t) / t, 1 / t**2
-            else:
-                x, slope = (t - 0.5) / (2 * t * (1 - t)), (1 / t**2 + 1 / (1 - t) ** 2) / 4
-            u[i, j] = min(max(x, sides[3, j]), sides[4, j])
+            u[i, j], slope = _side(sides, j, u[i, j])
             weights[i] *= slope
+
+
+@kernel()
+def _unfold_each(sides: Reals2, u: RealsOut, slopes: RealsOut) -> None:
+    for j in range(len(u)):
+        u[j], slopes[j] = _side(sides, j, u[j])

@@ -55,6 +55,12 @@ class Gaussian(Measure):
             return z
         return z @ self._factor if self._factor.ndim == 2 else np.multiply(z, self._factor, out=z)
 
+    def _deviations(self) -> NDArray[np.float64] | None:
+        """The coordinates' standard deviations, if they are independent."""
+        if self._factor is None or self._factor.ndim == 1:
+            return np.ones(self.dim) if self._factor is None else self._factor
+        return np.abs(self._factor).sum(axis=0) if np.count_nonzero(self._factor, axis=1).max() <= 1 else None
+
     def _from_normal(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
         x = self._colour(z)
         return np.add(x, self.mean, out=x) if self.mean.any() else x
@@ -103,6 +109,9 @@ class BrownianMotion(Gaussian):
     def _colour(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
         x = super()._colour(z)
         return np.cumsum(x, axis=1, out=x) if self._cumulative else x
+
+    def _deviations(self) -> None:
+        return None
 
 
 def _time_grid(times: Any, horizon: float | None) -> NDArray[np.float64]:

@@ -1,0 +1,149 @@
+"""`mdi`, and its use inside `integrate`."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evenly.constructions.checks import choice, integer
+from evenly.integrate.driver import Session
+from evenly.integrate.mdi.direct import gauss_sum
+from evenly.integrate.mdi.local import NoStructureError
+from evenly.integrate.mdi.solver import Solver
+from evenly.integrate.measures.base import UnitCube
+from evenly.integrate.measures.box import Box
+from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.problem import Problem
+from evenly.integrate.result import IntegrationWarning, Result
+from evenly.integrate.stopping import Goal
+
+RULES = ("gauss", "grid", "lattice")
+MAX_A = 2**31
+
+
+def mdi(
+    formula: Any,
+    dim: int | None = None,
+    *,
+    rule: str = "gauss",
+    a: int | None = None,
+    n: int | None = None,
+    bounds: ArrayLike | None = None,
+    measure: Any = None,
+    rtol: ArrayLike | None = None,
+    atol: ArrayLike | None = None,
+) -> Result:
+    """Integrate a formula by dimension iteration, on far more points than could ever be visited.
+
+    Parameters
+    ----------
+    formula
+        A string or a SymPy expression, made of products of factors in a few variables and functions of sums of such.
+        Any other, or a Python function, is summed point by point if the rule is small.
+    rule
+        "gauss": the tensor Gauss rule, refined until the error estimate meets `rtol` (1e-10 by default) or `atol`;
+        or with `a` nodes on each axis. "grid": `a` midpoints on each axis, and ceil(n / a^(dim-1)) on the last;
+        n is a^dim by default. "lattice": the Korobov lattice with n points and vector (1, a, a^2, ...); n is
+        a^dim + 1 by default. Without `a`, it is the whole part of the dim-th root of n.
+    bounds, measure
+        A box, or for "gauss" a `Gaussian`, as in `integrate`.
+
+    Only a refined "gauss" has an error estimate; otherwise `error` is NaN. `n_evals` is the rule's exact number
+    of points, and `log_value` holds a magnitude that is outside the range of doubles.
+
+    >>> r = evenly.mdi("(1 + sum(x))**-(d + 1)", 1000)
+    >>> round(r.log_value + math.lgamma(1002), 9) == 0
+    True
+    """
+    problem = Problem.of(formula, dim, bounds, measure)
+    dim, domain = problem.measure.dim, problem.measure
+    refining = choice("rule", rule, RULES) == "gauss" and a is None and n is None
+    finite = isinstance(domain, UnitCube) or (isinstance(domain, Box) and np.isfinite(domain.high - domain.low).all())
+    if not finite and not (rule == "gauss" and isinstance(domain, Box | Gaussian)):
+        domains = "a box or a Gaussian measure. Use integrate" if rule == "gauss" else "a finite box. Use 'gauss'"
+        raise ValueError(f"The rule {rule!r} needs {domains}.")
+    if not refining and (rtol is not None or atol is not None):
+        raise ValueError("A rule of fixed size has no error estimate. For a tolerance, use 'gauss' without a and n.")
+    solver, goal = Solver(problem), Goal.of(1e-10 if rtol is None and atol is None else rtol, atol, None, None, 0.99)
+    fields: dict[str, Any] = {"method": "mdi", "seed": None, "confidence": math.nan}
+    if refining:
+        return _refined(solver, goal, fields)
+    a, n = _sizes(rule, a, n, dim)
+    if rule == "lattice":
+        totals, words = solver.lattice(a, n), f"The Korobov lattice with a = {a}"
+    elif rule == "grid":
+        last = -(-n // a ** (dim - 1))
+        totals, n, words = solver.grid(a, last), a ** (dim - 1) * last, f"The midpoint grid with a = {a}"
+    else:
+        totals, n, words = solver.gauss(a), a**dim, f"The Gauss rule with {a} nodes on each axis"
+    return solver.result(
+        totals, math.nan, n_evals=n, converged=True, message=f"{words}; it has no error estimate.", **fields
+    )
+
+
+def _sizes(rule: str, a: int | None, n: int | None, dim: int) -> tuple[int, int]:
+    if a is None and n is None:
+        raise ValueError(f"The rule {rule!r} needs a or n, such as a=10.")
+    n = None if n is None else integer("n", n, 1)
+    if a is None:
+        assert n is not None
+        a = integer("The dim-th root of n", round(math.exp(min(math.log(n) / dim, 30))), 1, MAX_A)
+        a -= a**dim > n
+    a = integer("a", a, 1, 4096 if rule == "gauss" else MAX_A)
+    return a, a**dim + (rule == "lattice") if n is None else n
+
+
+def _refined(solver: Solver, goal: Goal, fields: dict[str, Any]) -> Result:
+    found = solver.refined(goal)
+    if found.nodes < 8 and not found.converged:  # Too costly to refine at all, as the direct sum will say.
+        gauss_sum(solver.problem, 10)
+    doubtful = solver.tree is not None and not solver.smooth
+    errors = math.inf if doubtful else found.log_errors
+    warning = ""
+    if doubtful:
+        warning = "The formula may have a kink, a step or a singularity, where Gauss rules give no error estimate."
+    elif not np.all(errors < np.inf):
+        warning = f"The Gauss sums had not settled at {found.nodes} nodes, so they give no error estimate."
+    if warning:
+        warning += " Use integrate."
+    elif not found.converged:
+        warning = "The error stays above the tolerance. Loosen rtol; if the integral is zero, set atol."
+    if warning:
+        warnings.warn(warning, IntegrationWarning, stacklevel=3)
+    message = f"The Gauss rule with {found.nodes} nodes on each axis. {warning}".strip()
+    return solver.result(
+        found.totals,
+        errors,
+        n_evals=found.nodes**solver.measure._inputs,
+        converged=not warning,
+        message=message,
+        **fields,
+    )
+
+
+def integrate_by_iteration(session: Session, insist: bool) -> Result | None:
+    """The result of "gauss" if the integrand is a smooth formula with structure and that converges; else None.
+
+    Here an evaluation is one pass over the formula's factors at one node, or at one pair of nodes in a chain.
+    """
+    solver, goal = Solver(session.problem), session.goal
+    fields: dict[str, Any] = {"method": "mdi", "seed": session.seed, "confidence": goal.confidence}
+    if insist:
+        if not isinstance(solver.measure, UnitCube | Box | Gaussian) or goal.fixed:
+            raise ValueError("method='mdi' needs a box or a Gaussian measure, and a tolerance rather than n.")
+        return _refined(solver, goal, fields)
+    try:
+        if solver.tree is None or goal.budget < 256 or not solver.smooth:
+            return None
+        found = solver.refined(goal, iterate_only=True, most_points=min(goal.budget // 4, 2**21))
+    except NoStructureError:
+        return None
+    session.spent(found.points)
+    if not found.converged or any(total.log_value.real == -math.inf for total in found.totals):
+        return None
+    message = f"Dimension iteration on a Gauss rule with {found.nodes} nodes on each axis."
+    return solver.result(
+        found.totals, found.log_errors, n_evals=session.count, converged=True, message=message, **fields
+    )
