@@ -46,6 +46,19 @@ SPECTRAL = {
         {"search": "korobov", "figure": "spectral", "norm": math.inf},
     )
 }
+NETS = {
+    "Polynomial, 2^16, s = 50": (248, 2.302e-6, ("polylattice", 2**16, 50, decay), {}),
+    "Interlaced, 2^16, s = 20": (170, 1.194e-4, ("polylattice", 2**16, 20, decay), {"figure": "IA2", "interlacing": 2}),
+    "Sobol' t-values, 2^12, s = 15": (
+        56,
+        1780,
+        ("sobol", 2**12, 15, evenly.OrderWeights([0, 1, 1])),
+        {"figure": "projection-t-value", "norm": 1, "search": "random-cbc", "samples": 100, "rng": 0},
+    ),
+}
+T_VALUE = {
+    "t-value of Joe-Kuo, 2^16, s = 10": (19, 9, ("sobol", 2**16, 10), {"figure": "t-value", "extend": evenly.Sobol(10)})
+}
 
 
 def compare(jobs):
@@ -64,7 +77,9 @@ def compare(jobs):
 if __name__ == "__main__":
     machine()
     compare(LATTICES)
+    compare(NETS)
     compare(SPECTRAL)
+    compare(T_VALUE)
     peak = peak_megabytes("import evenly; evenly.build('lattice', 2**24, 100, lambda j: 1 / j**2)")
     print(f"Peak memory of fast CBC with n = 2^24 and s = 100: {peak:.0f} MB")
     start = time.perf_counter()

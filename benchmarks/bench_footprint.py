@@ -7,7 +7,16 @@ import tempfile
 
 from measure import best_times, machine, peak_megabytes, table
 
-COMMAND = ["-m", "evenly", "integrate", "exp(-sum(x**2))", "--dim", "10", "--rtol", "1e-4"]
+COMMAND = [
+    "-m",
+    "evenly",
+    "integrate",
+    "abs(sum(x / i) - 1)",
+    "--dim",
+    "10",
+    "--rtol",
+    "1e-4",
+]  # Kinked, so it is sampled.
 
 
 def python(*args, **environment):

@@ -7,12 +7,13 @@ from evenly.constructions.bounds.best import best_bound
 from evenly.constructions.bounds.dcbc import dcbc
 from evenly.constructions.bounds.guarantee import Guarantee
 from evenly.constructions.bounds.icbc import icbc
-from evenly.constructions.build import Construction, build, merit
+from evenly.constructions.build import Construction, build, merit, t_value
 from evenly.constructions.figures.spectral import Spectral
 from evenly.constructions.formats.files import load, save
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet, interlace
+from evenly.constructions.pointsets.polynomial import PolynomialLattice
 from evenly.constructions.pointsets.sobol import Sobol
 from evenly.constructions.search.filters import LowPass, Normalizer
 from evenly.constructions.weights import OrderWeights, PODWeights, ProductWeights, ProjectionWeights, Weights
@@ -45,6 +46,7 @@ __all__ = [
     "OrderWeights",
     "PODWeights",
     "PointSet",
+    "PolynomialLattice",
     "ProductWeights",
     "ProjectionWeights",
     "Result",
@@ -69,4 +71,5 @@ __all__ = [
     "randomized_error",
     "save",
     "shift",
+    "t_value",
 ]

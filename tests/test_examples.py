@@ -72,3 +72,27 @@ def test_random_prime_rates(example):
     known = [6.68e-2, 2.33e-2, 7.96e-3, 3.08e-3, 6.55e-3, 1.23e-3, 2.25e-4, 4.67e-5]
     assert [row[1] for row in rows["error"]] == pytest.approx(known, rel=0.03)
     assert [*rows["slope"][0], *rows["slope"][1]] == pytest.approx([-1.33, -0.96, -2.15, -1.83], abs=0.04)
+
+
+def test_quantiles_of_net_merits(example):
+    rows = example("net_quantiles.py", "--max-level", 12, "--samples", 300)
+    [polynomial], [explicit], [sobol], [[cbc]] = (rows[name] for name in ("polylattice", "net", "sobol", "fast CBC"))
+    assert polynomial == pytest.approx(explicit, rel=0.3)
+    assert sobol[2] < polynomial[1]
+    assert cbc < polynomial[0]
+
+
+def test_custom_direction_numbers(example):
+    rows = example("custom_sobol.py", "--level", 16, "--shifts", 40)
+    [usual], [least_sum], [least_worst] = (rows[name] for name in ("Joe-Kuo", "least sum", "least worst"))
+    assert usual[2] == 8
+    assert least_worst[2] <= 6
+    assert least_sum[3] < usual[3]
+    assert rows["variance with Joe-Kuo over custom"][0][0] > 2
+
+
+def test_interlacing_rates(example):
+    rows = example("interlacing_rates.py", "--max-level", 12, "--draws", 100)
+    for randomization in ("lms", "nus"):
+        first, second, third = (row[1] for row in rows[randomization])
+        assert third < second < first - 0.7 < -3.2

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import evenly
-from evenly.cli import build, integrate, mdi, points
+from evenly.cli import build, convert, integrate, mdi, points
 from evenly.cli.latnet import run as latnet
 from evenly.cli.reporting import command
 
@@ -18,6 +18,7 @@ app.command("integrate", context_settings={"ignore_unknown_options": True})(comm
 app.command("mdi", context_settings={"ignore_unknown_options": True})(command(mdi.run))
 app.command("points")(command(points.run))
 app.command("build")(command(build.run))
+app.command("convert")(command(convert.run))
 app.command("merit")(command(build.merit))
 app.command(
     "latnetbuilder", add_help_option=False, context_settings={"ignore_unknown_options": True, "allow_extra_args": True}

@@ -7,7 +7,7 @@ import typer
 
 import evenly
 from evenly.cli import criteria
-from evenly.cli.options import Json, Seed, count_option, require_writable
+from evenly.cli.options import Format, Json, Seed, count_option, require_writable
 from evenly.cli.reporting import describe, print_json
 from evenly.constructions.build import KINDS
 from evenly.constructions.checks import MAX_DIM, choice, integer
@@ -30,6 +30,10 @@ def run(
     samples: Annotated[int | None, count_option(help="The number of candidates in a random search.")] = None,
     full: Annotated[int | None, typer.Option(help="In mixed-cbc, the coordinates searched in full.")] = None,
     extend: Annotated[Path | None, typer.Option(help="A file with a rule whose points and coordinates stay.")] = None,
+    interlacing: Annotated[int, typer.Option(help="For nets, the components to interlace for each coordinate.")] = 1,
+    modulus: Annotated[int | None, typer.Option(help="For polylattice: bit i is the coefficient of z^i.")] = None,
+    base: Annotated[Path | None, typer.Option(help="For lms, a file with the net to scramble.")] = None,
+    digits: Annotated[int | None, typer.Option(help="For lms, the rows of the scrambled matrices.")] = None,
     embedded: criteria.EmbeddedOption = False,
     levels: criteria.LevelsOption = None,
     combiner: criteria.CombinerOption = "max",
@@ -64,13 +68,19 @@ def run(
         kind,
         n,
         dim,
-        criteria.weights(weights, order_weights, dim),
+        None
+        if figure == "t-value"
+        else criteria.weights(weights, order_weights, dim * (1 if figure.startswith("I") else max(interlacing, 1))),
         figure=figure,
         norm=norm,
         search=search.lower(),
         samples=samples,
         full=full,
         extend=evenly.load(extend) if extend else None,
+        interlacing=interlacing,
+        modulus=modulus,
+        base=evenly.load(base) if base else None,
+        digits=digits,
         avoid_repeats=avoid_repeats,
         force=force,
         rng=seed,
@@ -112,13 +122,14 @@ def merit(
     combiner: criteria.CombinerOption = "max",
     normalizer: criteria.NormalizerOption = None,
     low_pass: criteria.LowPassOption = None,
+    format: Format = None,
     json: Json = False,
 ) -> None:
     """Evaluate a figure of merit."""
-    point_set = evenly.load(file, n=n, dim=dim)
+    point_set = evenly.load(file, format=format, n=n, dim=dim)
     value = evenly.merit(
         point_set,
-        criteria.weights(weights, order_weights, point_set.dim),
+        None if figure == "t-value" else criteria.weights(weights, order_weights, getattr(point_set, "dim", 1)),
         figure=figure,
         norm=norm,
         **criteria.level_options(embedded, levels, combiner, normalizer, low_pass),

@@ -32,7 +32,13 @@ CoordinateBounds = Annotated[
 OrderBounds = Annotated[
     str | None, typer.Option("--B", metavar="BOUNDS", help="Their factors B_l by order; 1 by default.")
 ]
-FigureOption = Annotated[str, typer.Option(help="P2, P4, ..., R<alpha>, spectral, sobolev or sobolev:<anchor>.")]
+FigureOption = Annotated[
+    str,
+    typer.Option(
+        help="P<alpha> or sobolev. For lattices also R<alpha>, spectral, sobolev:<anchor>. For nets also R, H2, H3, "
+        "IA<alpha>, IB, IC<alpha>, t-value, projection-t-value, star-discrepancy, l2-discrepancy, resolution-gap."
+    ),
+]
 NormOption = Annotated[float, typer.Option(help="The power q in the sum over projections, or inf for the maximum.")]
 EmbeddedOption = Annotated[bool, typer.Option("--embedded", help="Judge the rules of b, b^2, ..., n points together.")]
 LevelsOption = Annotated[

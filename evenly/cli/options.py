@@ -29,5 +29,6 @@ def require_writable(path: Path | None) -> None:
 
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Format = Annotated[str | None, typer.Option(help="The format of the file read, if it does not say.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run repeatable.")]
 Randomize = Annotated[str | None, typer.Option(help="lms, nus, digital-shift, shift, tent or none.")]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import evenly
-from evenly.cli.options import Randomize, Seed, count_option
+from evenly.cli.options import Format, Randomize, Seed, count_option
 from evenly.constructions.checks import MAX_DIM, integer
 from evenly.constructions.formats.tables import save_points, write_points
 from evenly.constructions.progress import Progress
@@ -26,6 +26,7 @@ def run(
     embedded: Annotated[
         bool, typer.Option("--embedded", help="List a file's lattice in radical-inverse order.")
     ] = False,
+    format: Format = None,
     randomize: Randomize = None,
     seed: Seed = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A .csv or .npy file.")] = None,
@@ -36,7 +37,7 @@ def run(
     if interlacing > 1 and source == "lattice":
         raise ValueError("--interlacing applies to digital nets only. Leave it out.")
     if source not in ("sobol", "lattice"):
-        point_set = _from_file(source, dim and dim * interlacing, n, embedded)
+        point_set = _from_file(source, dim and dim * interlacing, n, embedded, format)
         n = point_set.n - start if n is None else n
     elif dim is None or n is None:
         raise ValueError(f"{source} needs --dim and --n, such as --dim 5 --n 2^10.")
@@ -55,10 +56,10 @@ def run(
             save_points(point_set, range(start, stop), output, bar.update)
 
 
-def _from_file(path: str, dim: int | None, n: int | None, embedded: bool) -> evenly.PointSet:
-    point_set = evenly.load(path, dim=dim)
+def _from_file(path: str, dim: int | None, n: int | None, embedded: bool, format: str | None) -> evenly.PointSet:
+    point_set = evenly.load(path, format=format, dim=dim)
     if not isinstance(point_set, evenly.PointSet):
-        raise ValueError(f"{path} holds no single point set. Use it with evenly integrate --points.")
+        raise ValueError(f"{path} holds no single point set. See evenly convert.")
     if isinstance(point_set, evenly.Lattice) and not point_set.embedded:
         if embedded:
             return evenly.Lattice(point_set.n, point_set.generating_vector, embedded=True)

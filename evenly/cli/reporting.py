@@ -12,7 +12,8 @@ from typing import Any, NoReturn, ParamSpec
 import numpy as np
 import typer
 
-from evenly import IntegrandError, Lattice, PointSet
+from evenly import DigitalNet, IntegrandError, Lattice, PointSet, PolynomialLattice, Sobol
+from evenly.constructions.formats.nets import components_of
 from evenly.constructions.pointsets.random_prime import FixedVector
 
 P = ParamSpec("P")
@@ -57,6 +58,14 @@ def describe(point_set: PointSet | FixedVector) -> dict[str, Any]:
     fields: dict[str, Any] = {"n": point_set.n, "dim": point_set.dim}
     if isinstance(point_set, Lattice):
         fields |= {"generating_vector": point_set.generating_vector.tolist(), "embedded": point_set.embedded}
+    if isinstance(point_set, DigitalNet):
+        net, fields["interlacing"] = components_of(point_set)
+        if isinstance(net, PolynomialLattice):
+            fields |= {"modulus": net.modulus, "generating_vector": net.generating_vector.tolist()}
+        elif isinstance(net, Sobol):
+            fields["direction_numbers"] = net.direction_numbers
+        else:
+            fields["columns"] = net.columns.tolist()
     if isinstance(point_set, FixedVector):
         fields |= {"primes": point_set.primes, "residues": point_set.residues}
     return fields

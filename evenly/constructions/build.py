@@ -7,20 +7,30 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from evenly.constructions.checks import MAX_DIM, choice, integer
+from evenly.constructions.figures.equidistribution import FROM_T
 from evenly.constructions.figures.evaluator import REPORTING
+from evenly.constructions.figures.spaces import Components
+from evenly.constructions.formats.nets import components_of
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
+from evenly.constructions.pointsets.net import DigitalNet, InterlacedNet
+from evenly.constructions.pointsets.polynomial import PolynomialLattice
+from evenly.constructions.polynomials import degree
 from evenly.constructions.progress import Progress
 from evenly.constructions.search.criterion import Criterion, Levels
+from evenly.constructions.search.digital import is_interlaced_figure
+from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import Filter
 from evenly.constructions.search.lattices import Figure, Lattices
+from evenly.constructions.search.nets import ExplicitNets, Scrambles, SobolNets
 from evenly.constructions.search.objective import Combiner, Objective
+from evenly.constructions.search.polynomial_lattices import PolynomialLattices
 from evenly.constructions.search.strategies import Stage, Strategy
 from evenly.constructions.seeds import Rng, generator, replayable_seed
 from evenly.constructions.sequences import SequenceLike
 from evenly.constructions.weights import Weights
 
-KINDS = ("lattice",)
+KINDS = ("lattice", "polylattice", "sobol", "net", "lms")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,7 +49,7 @@ def build(
     kind: str,
     n: int,
     dim: int,
-    weights: Weights | SequenceLike,
+    weights: Weights | SequenceLike | None = None,
     *,
     figure: Figure = "P2",
     norm: float = 2,
@@ -47,6 +57,10 @@ def build(
     samples: int | None = None,
     full: int | None = None,
     extend: PointSet | None = None,
+    interlacing: int = 1,
+    modulus: int | None = None,
+    base: PointSet | None = None,
+    digits: int | None = None,
     embedded: bool = False,
     levels: Levels = None,
     combiner: Combiner = "max",
@@ -62,7 +76,13 @@ def build(
     Parameters
     ----------
     kind
-        "lattice".
+        "lattice"; or with n = 2^m, "polylattice", "sobol" (direction numbers), "net" (random matrices) or "lms"
+        (left matrix scrambles with `digits` rows of the net `base`). The last two need a random search.
+    interlacing
+        For nets, search this many components for each coordinate, and interlace them.
+    modulus
+        For "polylattice". By default it is irreducible of degree m; z^m if embedded; and of degree 2m or 3m, for a
+        higher-order rule, with the figure "H2" or "H3".
     weights, figure, norm, embedded, levels, combiner, filters
         The merit, as in `merit`.
     search
@@ -88,11 +108,31 @@ def build(
     strategy = Strategy(search, samples, full, bool(avoid_repeats), bool(keep))
     if extend is not None and "korobov" in search:
         raise ValueError("A Korobov search cannot extend a rule. Use 'cbc' or 'exhaustive'.")
-    domain = Lattices(n, integer("dim", dim, 1, MAX_DIM), figure, extend, fft=search != "full-cbc")
+    dim, layered, fft = integer("dim", dim, 1, MAX_DIM), embedded or levels is not None, search != "full-cbc"
+    suits = {"interlacing": kind != "lattice", "modulus": kind == "polylattice", "extend": kind != "lms"}
+    given = {"interlacing": None if interlacing == 1 else interlacing, "modulus": modulus, "extend": extend}
+    for name, option in (given | {"base": base, "digits": digits}).items():
+        if option is not None and not suits.get(name, kind == "lms"):
+            raise ValueError(f"{name} does not apply to the kind {kind!r}. Leave it out.")
+    if kind in ("net", "lms") and search not in ("random", "random-cbc"):
+        raise ValueError(f"The kind {kind!r} has too many matrices to list. Use the search 'random' or 'random-cbc'.")
+    start, base = (_components(net) if interlacing != 1 else net for net in (extend, base))
+    domain: Domain
+    match kind:
+        case "lattice":
+            domain = Lattices(n, dim, figure, start, fft)
+        case "polylattice":
+            domain = PolynomialLattices(n, dim, figure, interlacing, modulus, start, layered, fft)
+        case "sobol":
+            domain = SobolNets(n, dim, figure, interlacing, start)
+        case "net":
+            domain = ExplicitNets(n, dim, figure, interlacing, start, layered)
+        case _:
+            domain = Scrambles(n, dim, figure, interlacing, base, 64 if digits is None else digits)
     if search == "fast-cbc" and not domain.fast:
         raise ValueError(
-            f"Fast CBC needs a symmetric kernel figure and a prime or prime-power n; got {domain.figure} and "
-            f"n = {domain.n}. The search 'cbc' takes any."
+            f"Fast CBC needs a symmetric kernel figure, and a prime or prime-power n or an irreducible modulus; "
+            f"got {domain.figure} and n = {domain.n}. The search 'cbc' takes any."
         )
     criterion = Criterion.of(domain, weights, norm, embedded, levels, combiner, filters)
     seed = replayable_seed(rng) if strategy.random else None
@@ -109,7 +149,7 @@ def build(
 
 def merit(
     point_set: PointSet,
-    weights: Weights | SequenceLike,
+    weights: Weights | SequenceLike | None = None,
     *,
     figure: Figure = "P2",
     norm: float = 2,
@@ -132,6 +172,9 @@ def merit(
         D_u: "P<alpha>" or "R<alpha>", such as "P2", for real alpha; "sobolev" or "sobolev:<anchor>", the shift-averaged
         error in the unanchored or anchored space; "spectral" or a `Spectral`; or a vectorized kernel phi on
         [0, 1), which makes D_u^2 the mean over the points of the product of phi(x_j) over j in u.
+        For digital nets: the Walsh "P<alpha>", "R" and "sobolev"; the higher-order "H2" and "H3"; "IA<alpha>", "IB" and
+        "IC<alpha>" if interlaced; "projection-t-value", "star-discrepancy", "l2-discrepancy" and "resolution-gap"; or
+        "t-value", that of the whole net, which needs no weights.
     embedded, levels
         For n = b^m, judge the rules with b^k points for each k in `levels`, by default 1 to m.
         A dict {k: weight} weighs them.
@@ -144,12 +187,43 @@ def merit(
     >>> round(evenly.merit(evenly.Lattice(251, [1, 76, 113]), [1, 0.5, 0.25]), 6)
     0.018438
     """
-    if not isinstance(point_set, Lattice):
-        raise TypeError(f"merit needs an unrandomized lattice, got {point_set!r}.")
-    domain = Lattices(point_set.n, point_set.dim, figure, point_set)
+    domain, vector = _own_domain(point_set, figure)
     criterion = Criterion.of(domain, weights, norm, embedded, levels, combiner, filters)
     with np.errstate(all="ignore"):
-        return _reported(criterion.objective().extended(point_set.generating_vector))
+        return _reported(criterion.objective().extended(vector))
+
+
+def t_value(net: PointSet, m: int | None = None) -> int:
+    """The least t for which the net, or its first 2^m points, is a (t, m, dim)-net.
+
+    >>> evenly.t_value(evenly.Sobol(10), 16)
+    9
+    """
+    if not isinstance(net, DigitalNet):
+        raise TypeError(f"t_value needs an unrandomized digital net, got {net!r}.")
+    columns = net.columns[:, : net.m if m is None else integer("m", m, 0, net.m)]
+    return round(merit(DigitalNet(columns, digits=64), figure="t-value"))
+
+
+def _components(net: PointSet | None) -> PointSet | None:
+    return net.components if isinstance(net, InterlacedNet) else net
+
+
+def _own_domain(point_set: PointSet, figure: Figure) -> tuple[Domain, Components]:
+    """A domain that holds the point set, and its components there."""
+    if isinstance(point_set, Lattice):
+        return Lattices(point_set.n, point_set.dim, figure, point_set), point_set.generating_vector
+    if not isinstance(point_set, DigitalNet):
+        raise TypeError(f"merit needs an unrandomized lattice or digital net, got {point_set!r}.")
+    net, factor = components_of(point_set) if is_interlaced_figure(figure) else (point_set, 1)
+    plain = (
+        isinstance(net, PolynomialLattice) and net.digits >= net.m and figure not in (*FROM_T, "t-value", "H2", "H3")
+    )
+    if isinstance(net, PolynomialLattice) and plain and net.m == degree(net.modulus):
+        return PolynomialLattices(
+            net.n, point_set.dim, figure, factor, net.modulus, net, False, True
+        ), net.generating_vector
+    return ExplicitNets(net.n, point_set.dim, figure, factor, net, False), net.columns
 
 
 def _reported(objective: Objective) -> float:

@@ -102,5 +102,15 @@ def as_word(_: Any, real: Any) -> Any:
     return types.uint64(types.float64), _bitcast
 
 
+@intrinsic
+def leading_zeros(_: Any, word: Any) -> Any:
+    """Inside a kernel, the number of zero bits that a word starts with: 64 for zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctlz(args[0], context.get_constant(types.boolean, False))
+
+    return types.uint64(types.uint64), generate
+
+
 def _bitcast(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(args[0], context.get_value_type(signature.return_type))

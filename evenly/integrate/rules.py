@@ -11,7 +11,6 @@ from evenly.constructions.arithmetic import prime_power
 from evenly.constructions.checks import choice, show
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
-from evenly.constructions.pointsets.net import DigitalNet
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
 from evenly.constructions.pointsets.sobol import Sobol
 from evenly.constructions.search.extensible import embedded_cbc
@@ -126,7 +125,7 @@ def _require_dimensions(available: int, needed: int) -> None:
 def _nested(points: PointSet) -> tuple[PointSet, list[int]]:
     """The points in an order whose beginnings are rules too, and the sizes of those."""
     plain = points.source if isinstance(points, Randomized) else points
-    power = prime_power(points.n) if isinstance(plain, DigitalNet | Lattice) else None
+    power = prime_power(points.n) if isinstance(plain, Lattice) or getattr(plain, "_extensible", False) else None
     if power is None or (isinstance(plain, Lattice) and not plain.embedded and plain is not points):
         return points, [points.n]
     if isinstance(points, Lattice):

@@ -1,11 +1,15 @@
 """What randomized point sets have in common."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.net import DigitalNet
+from evenly.constructions.pointsets.stored import Randomization, stored_words
 from evenly.constructions.pointsets.walk import Walk, cell_centres
+from evenly.constructions.seeds import Rng, generator, random_words
 
 
 class Randomized(PointSet):
@@ -18,6 +22,8 @@ class Randomized(PointSet):
     name: str
     #: The randomized points themselves, where they are still a lattice or a net.
     _walk: Walk | None = None
+    #: The parts of the draw that files can hold.
+    _stored: Sequence[Randomization] = ()
 
     def __init__(self, source: PointSet, name: str) -> None:
         self._set(source=source, name=name, n=source.n, dim=source.dim)
@@ -31,6 +37,11 @@ class Randomized(PointSet):
 
     def __repr__(self) -> str:
         return f"<{self.source!r}, randomized by {self.name}>"
+
+
+def offset_words(dim: int, rng: Rng, using: Randomization | None, kind: str) -> NDArray[np.uint64]:
+    """A word for each coordinate: random, or those of a stored shift of this kind."""
+    return random_words(generator(rng), dim) if using is None else stored_words(using, kind, dim)[:, 0].copy()
 
 
 def require_net(name: str, point_set: object) -> DigitalNet:

@@ -3,68 +3,61 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import Words2, Words2Out, kernel
 from evenly.constructions.pointsets.base import PointSet
-from evenly.constructions.pointsets.net import DigitalNet, InterlacedNet
+from evenly.constructions.pointsets.net import DigitalNet, InterlacedNet, ScrambledNet, lower_triangular
+from evenly.constructions.pointsets.stored import Randomization, stored_words
 from evenly.constructions.pointsets.walk import Walk
 from evenly.constructions.seeds import Rng, generator, random_words
-from evenly.randomize.base import Randomized, require_net
-
-_DIAGONAL = np.uint64(1) << np.arange(63, -1, -1).astype(np.uint64)
+from evenly.randomize.base import Randomized, offset_words, require_net
 
 
 class DigitallyShifted(Randomized):
-    """`source`, left-multiplied by random triangular matrices if `scramble`, plus random digits."""
+    """`source`, left-multiplied by the triangular matrices `lower` if given, plus the digits `offset`."""
 
     _walk: Walk
     _one_pass = True
 
-    def __init__(self, source: PointSet, rng: np.random.Generator, scramble: bool) -> None:
-        net = require_net("lms" if scramble else "digital_shift", source)
-        super().__init__(net, "lms" if scramble else "digital-shift")
-        offset = random_words(rng, net.dim)
-        self._set(_walk=(_scrambled(net, rng) if scramble else net)._walk.moved(offset))
+    def __init__(self, source: DigitalNet, offset: NDArray[np.uint64], lower: NDArray[np.uint64] | None) -> None:
+        super().__init__(source, "digital-shift" if lower is None else "lms")
+        stored = [Randomization("dshift", offset[:, None])] + (
+            [] if lower is None else [Randomization("lmscramble", lower)]
+        )
+        self._set(_stored=stored, _walk=(source if lower is None else _scrambled(source, lower))._walk.moved(offset))
 
     def _words(self, start: int, out: NDArray[np.uint64]) -> None:
         self._walk.write(start, out)
 
 
-def digital_shift(net: DigitalNet, *, rng: Rng = None) -> PointSet:
-    """Add the same random binary digits to every point of a net, without carry.
+def digital_shift(net: DigitalNet, *, rng: Rng = None, using: Randomization | None = None) -> PointSet:
+    """Add the same random binary digits to every point of a net, without carry; or those loaded as `using`.
 
     >>> evenly.digital_shift(evenly.Sobol(3), rng=0).points(8).shape
     (8, 3)
     """
-    return DigitallyShifted(net, generator(rng), scramble=False)
+    dim = require_net("digital_shift", net).dim
+    return DigitallyShifted(net, offset_words(dim, rng, using, "dshift"), None)
 
 
-def lms(net: DigitalNet, *, rng: Rng = None) -> PointSet:
+def lms(net: DigitalNet, *, rng: Rng = None, using: Randomization | None = None) -> PointSet:
     """Matousek's left matrix scramble on 64 digits, followed by a digital shift.
 
     It has the variance of `nus` at the speed of the plain net. An interlaced net is scrambled before
-    its digits are interlaced.
+    its digits are interlaced. Matrices loaded as `using` come with no shift: the result is then a plain net,
+    to pass to `digital_shift`.
 
     >>> evenly.lms(evenly.Sobol(64), rng=0).points(1024).shape
     (1024, 64)
     """
-    return DigitallyShifted(net, generator(rng), scramble=True)
+    components = require_net("lms", net)
+    while isinstance(components, InterlacedNet):
+        components = components.components
+    if using is not None:
+        return _scrambled(net, stored_words(using, "lmscramble", components.dim))
+    source = generator(rng)
+    return DigitallyShifted(net, random_words(source, net.dim), lower_triangular(source, components.dim, 64))
 
 
-def _scrambled(net: DigitalNet, rng: np.random.Generator) -> DigitalNet:
+def _scrambled(net: DigitalNet, lower: NDArray[np.uint64]) -> DigitalNet:
     if isinstance(net, InterlacedNet):
-        return InterlacedNet(_scrambled(net.components, rng), net.factor)
-    lower = random_words(rng, net.dim, 64) & (_DIAGONAL - np.uint64(1)) | _DIAGONAL
-    columns = np.empty_like(net.columns)
-    _multiply(lower, net.columns, columns)
-    return DigitalNet(columns, digits=64)
-
-
-@kernel()
-def _multiply(left: Words2, right: Words2, out: Words2Out) -> None:
-    """The product over GF(2) of each coordinate's two matrices, all stored by columns."""
-    for j in range(len(right)):
-        for c in range(right.shape[1]):
-            column, product = right[j, c], np.uint64(0)
-            for row in range(64):
-                product ^= left[j, row] & np.uint64(np.int64(column << np.uint64(row)) >> 63)
-            out[j, c] = product
+        return InterlacedNet(_scrambled(net.components, lower), net.factor)
+    return ScrambledNet(net, lower)

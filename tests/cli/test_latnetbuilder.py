@@ -68,6 +68,25 @@ def test_equivalent_spellings(cli, typed, meant):
     assert run(cli, f"{typed} --json").json == run(cli, f"{meant} --json").json
 
 
+@pytest.mark.parametrize(
+    ("extra", "style"),
+    [("-c polynomial", s) for s in ("lattice", "net")]
+    + [("-c polynomial -i 2 -f CU:IB -q 1", s) for s in ("lattice", "net")]
+    + [("-t net -c sobol -e mixed-CBC:3:2 -r 2", s) for s in ("sobol", "soboljk", "net")]
+    + [
+        ("-t net -c explicit -e random:3", "net"),
+        ("-t net -c lms -s 12::sobol::2^8::0-1-1,3 -e random:3", "randomized"),
+    ],
+)
+def test_every_output_style_reads_back(cli, extra, style):
+    merit = run(cli, f"{extra} -O {style} -o out --json").json["merit"]
+    assert evenly.merit(evenly.load("out/output.txt"), 0.5, figure="IB" if "IB" in extra else "P2") == pytest.approx(
+        merit
+    )
+    if style != "net" or "explicit" in extra:
+        assert run(cli, f"{extra} -e evaluation:file:out/output.txt --json").json["merit"] == pytest.approx(merit)
+
+
 def test_inputs_that_the_program_gets_wrong(cli):
     assert run(cli, "-s 2^0 --json").json["n"] == 1
     assert run(cli, "-e extend:2^6:3-27-19 --json").json["generating_vector"][0] == 3
@@ -100,6 +119,14 @@ def test_inputs_that_the_program_gets_wrong(cli):
         ("-i 2", "do not apply"),
         ("-s 2^40", "limit"),
         ("-s 2^16 -d 5 -e exhaustive", "72,057,594,037,927,936 candidates"),
+        ("-c polynomial -s 3^4", "size 2^m"),
+        ("-c polynomial -s 2^0", "size 2^m"),
+        ("-c polynomial -m 131", "Make them agree"),
+        ("-c polynomial -f CU:P1", "between 1.01"),
+        ("-c polynomial -i 2 -q 1", "does not account for interlacing"),
+        ("-c polynomial -f CU:IA2 -q 1", "interlacing factor must be between 2"),
+        ("-t net -c sobol -e evaluation:0-1-1,2", "must be odd"),
+        ("-t net -c explicit", "too many matrices"),
         ("--colour", "unrecognized"),
     ],
 )

@@ -112,7 +112,7 @@ def test_squared_factorials_in_1000_dimensions(algorithm):
         ((31, []), "number of bounds"),
         ((31, 0.5), "must be a sequence"),
         ((0, [1]), "n must be"),
-        ((10**7, [1, 1, 1]), "prime or prime-power n."),
+        ((10**7, [1, 1, 1]), "prime or prime-power n"),
     ],
 )
 def test_refusals(algorithm, args, message):

@@ -122,7 +122,7 @@ def test_scipy_random_variables():
         (lambda: evenly.BrownianMotion([0, 1]), "Leave out t = 0"),
         (lambda: evenly.BrownianMotion(10**5), "construction='steps'"),
         (lambda: evenly.integrate("x1", bounds=[(0, np.nan)]), "without NaN"),
-        (lambda: evenly.integrate("x1", 1000, bounds=(0, 10)), r"10\^1000"),
+        (lambda: evenly.integrate("abs(x1 - 1)", 1000, bounds=(0, 10)), r"10\^1000"),
         (lambda: evenly.integrate("x1", 3, measure=evenly.Gaussian(2)), "dim is 3"),
         (lambda: evenly.integrate("x1", bounds=[(0, 1)], measure=evenly.Gaussian(1)), "not both"),
         (lambda: evenly.integrate("x1", measure=[stats.beta]), r"measure\[0\]"),

@@ -10,6 +10,13 @@ from evenly.constructions.checks import integer, real
 from evenly.constructions.formats.text import read_text
 from evenly.constructions.formats.weight_files import specified_weights
 
+_FIGURES = {
+    "projdep:t-value": "projection-t-value",
+    "projdep:t-value:starDisc": "star-discrepancy",
+    "projdep:t-value:L2Disc": "l2-discrepancy",
+    "projdep:resolution-gap": "resolution-gap",
+}
+
 
 def weights(flags: argparse.Namespace) -> evenly.Weights:
     """The sum of the specifications, at the power that the norm needs."""
@@ -28,7 +35,7 @@ def weights(flags: argparse.Namespace) -> evenly.Weights:
 
 def merit_options(flags: argparse.Namespace, top: int | None) -> dict[str, Any]:
     """The figure, norm, levels and filters. `top` is the highest level, if the size has levels."""
-    figure = flags.figure.removeprefix("CU:")
+    figure = _FIGURES.get(flags.figure, flags.figure.removeprefix("CU:"))
     options = {"figure": figure, "norm": flags.norm}
     if flags.multilevel == "false":
         return options | {"filters": [_filter(text, figure, None, None) for text in flags.filters]}
@@ -40,7 +47,7 @@ def merit_options(flags: argparse.Namespace, top: int | None) -> dict[str, Any]:
     if match[1]:
         counted = [top if match[1] == "max" else integer("The level in -C", int(match[1]), 0, top)]
     else:
-        counted = list(range(top + 1))
+        counted = list(range(figure in ("t-value", *_FIGURES.values()), top + 1))
     filters = [_filter(text, figure, top, counted) for text in flags.filters]
     for selection in (f.c for f in filters if isinstance(f, evenly.Normalizer)):
         counted = [k for k in counted if k in selection]  # type: ignore[operator]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from evenly.constructions.compiled import Reals, Reals2, Reals2Out, kernel
 from evenly.constructions.figures.evaluator import RANKING, Evaluator, Scan
 from evenly.constructions.figures.spaces import Components, CyclicSpace, Space
-from evenly.constructions.figures.states import Linear, State, states_for
+from evenly.constructions.figures.states import Interlacing, states_for, summed_linear
 from evenly.constructions.figures.wide import BITS, Wide
 from evenly.constructions.weights import WeightTable
 
@@ -25,12 +25,15 @@ _FFT_FROM = 24  # About this many dot products cost as much as one correlation.
 class KernelSum(Evaluator):
     """merit = sum over u of weight(u) times the mean over the points of prod_{j in u} phi(x_j)."""
 
-    def __init__(self, space: Space, weights: WeightTable, accuracy: float = RANKING) -> None:
+    def __init__(
+        self, space: Space, weights: WeightTable, accuracy: float = RANKING, interlacing: Interlacing | None = None
+    ) -> None:
         self.space, self.weights, self.accuracy = space, weights, accuracy
+        self._interlacing, self._dim = interlacing, weights.dim * (len(interlacing.scales) if interlacing else 1)
         self.batch = max(1, 2**19 // len(space.counts))
         self._chosen: list[Components] = []
         self._merit, self._noise, self._largest = np.zeros((3, 1))
-        self._states = states_for(weights, space.peak)
+        self._states = states_for(weights, space.peak, interlacing)
         self._wide: _WideRule | None = None
         self._combined: NDArray[np.float64] | None = None
         self._scratch: dict[str, NDArray[np.float64]] = {}
@@ -73,7 +76,7 @@ class KernelSum(Evaluator):
             self._merit += moving + still
             self._noise = np.hypot(self._noise, noise + still_noise)
             _require_finite(float((self._merit + self._noise).max()))
-        if len(self._chosen) + 1 < self.weights.dim:
+        if len(self._chosen) + 1 < self._dim:
             for state in self._states:
                 state.push(len(self._chosen), rows)
         self._chosen.append(components)
@@ -98,11 +101,11 @@ class KernelSum(Evaluator):
         points, weights = len(self.space.counts), self.weights
         vectors = sum(1 if p.log_order is None else min(len(p.orders()), 100) for p in weights.parts)
         scans = min(candidates, _FFT_FROM) if self.space.fast else 3 * candidates
-        return weights.dim * (5e-5 + 1e-9 * points * (vectors + scans)) + 2e-9 * points * len(weights.listed)
+        return self._dim * (5e-5 + 1e-9 * points * (vectors + scans)) + 2e-9 * points * len(weights.listed)
 
     def _q(self) -> tuple[float, float, NDArray[np.float64] | None]:
         """The constant in q; and the rest of q, over n, as a factor and a vector."""
-        constant, terms = _linear(self._states, len(self._chosen))
+        constant, terms = summed_linear(self._states, len(self._chosen))
         if not terms:
             return constant, 0.0, None
         lead, q = terms[0]
@@ -136,7 +139,7 @@ class KernelSum(Evaluator):
 
     def _wide_rule(self, rule: int) -> "_WideRule":
         if self._wide is None or len(self._merit) > 1:
-            self._wide = _WideRule(self.space, self.weights)
+            self._wide = _WideRule(self.space, self.weights, self._interlacing)
         for components in self._chosen[self._wide.dim :]:
             self._wide.append(components[rule : rule + 1])
         return self._wide
@@ -145,9 +148,9 @@ class KernelSum(Evaluator):
 class _WideRule:
     """One rule's state in high precision."""
 
-    def __init__(self, space: Space, weights: WeightTable) -> None:
+    def __init__(self, space: Space, weights: WeightTable, interlacing: Interlacing | None) -> None:
         self.space, self.dim, self.merit = space, 0, 0.0
-        self._states = states_for(weights, space.peak)
+        self._states = states_for(weights, space.peak, interlacing)
         self._pending: Wide | None = None
 
     def _q(self) -> tuple[float, Wide | None]:
@@ -155,7 +158,7 @@ class _WideRule:
             for state in self._states:
                 state.push(self.dim - 1, self._pending)
             self._pending = None
-        constant, terms = _linear(self._states, self.dim)
+        constant, terms = summed_linear(self._states, self.dim)
         scaled = [vector * factor for factor, vector in terms]
         return constant, sum(scaled[1:], scaled[0]) * self.space.wide_counts if terms else None
 
@@ -181,11 +184,6 @@ class _WideRule:
         if q is not None:
             self.merit += self._cleaned(np.array([float(q.dot(self._pending))]), q)[0]
         self.dim += 1
-
-
-def _linear(states: list[State], j: int) -> Linear:
-    parts = [state.linear(j) for state in states]
-    return sum(constant for constant, _ in parts), [term for _, terms in parts for term in terms if term[0]]
 
 
 def _require_finite(value: float) -> None:

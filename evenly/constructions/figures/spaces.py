@@ -39,8 +39,8 @@ class Space(ABC):
     def _values(self) -> NDArray[np.float64]:
         """The kernel less its offset, in the layout that `_fill` reads from entry 1 on."""
 
-    @abstractmethod
-    def _wide_values(self) -> Wide: ...
+    def _wide_values(self) -> Wide:
+        return Wide.of(self._values(), self.length)
 
     @abstractmethod
     def _fill(self, table: NDArray[np.float64], components: Components, out: NDArray[np.float64]) -> None: ...

@@ -8,6 +8,7 @@ sets u of weight(u + j) times the product of their rows. A state gives q as a co
 import copy
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -126,10 +127,57 @@ class ProjectionState(State):
             self.vectors[j] = copy.copy(row)
 
 
-def states_for(weights: WeightTable, peak: float) -> list[State]:
-    """One state for each part of the weights, for a kernel of magnitude at most `peak`."""
-    states = [ProductState(part) if part.log_order is None else OrderState(part, peak) for part in weights.parts]
-    return [*states, ProjectionState(dict(weights.listed))] if weights.listed else list(states)
+@dataclass(frozen=True)
+class Interlacing:
+    """A coordinate's row is `weight` (prod_l (1 + scales[l] row_l) - 1), over its components' rows."""
+
+    weight: float
+    scales: tuple[float, ...]
+
+
+class InterlacedState(State):
+    """Gathers the components of a coordinate, then hands its row to the states of the weights."""
+
+    def __init__(self, states: list[State], interlacing: Interlacing) -> None:
+        self._states, self._interlacing, self.vectors = states, interlacing, {}
+
+    def linear(self, j: int) -> Linear:
+        coordinate, place = divmod(j, len(self._interlacing.scales))
+        scale = self._interlacing.weight * self._interlacing.scales[place]
+        constant, terms = summed_linear(self._states, coordinate)
+        if place:
+            terms = [(factor, vector * (self.vectors[0] + 1)) for factor, vector in terms] + [
+                (constant, self.vectors[0])
+            ]
+        return scale * constant, [(scale * factor, vector) for factor, vector in terms]
+
+    def push(self, j: int, row: Vector) -> None:
+        coordinate, place = divmod(j, len(self._interlacing.scales))
+        term = row * self._interlacing.scales[place]
+        self.vectors[0] = self.vectors[0] + term * (self.vectors[0] + 1) if place else term
+        if place + 1 == len(self._interlacing.scales):
+            for state in self._states:
+                state.push(coordinate, self.vectors[0] * self._interlacing.weight)
+
+    def take(self, rules: Any) -> Self:
+        other = super().take(rules)
+        other._states = [state.take(rules) for state in self._states]
+        return other
+
+
+def states_for(weights: WeightTable, peak: float, interlacing: Interlacing | None) -> list[State]:
+    """The states of all the parts of the weights, for a kernel of magnitude at most `peak`."""
+    if interlacing is not None:
+        peak = interlacing.weight * (math.prod(1 + scale * peak for scale in interlacing.scales) - 1)
+    states: list[State] = [ProductState(p) if p.log_order is None else OrderState(p, peak) for p in weights.parts]
+    states += [ProjectionState(dict(weights.listed))] if weights.listed else []
+    return states if interlacing is None else [InterlacedState(states, interlacing)]
+
+
+def summed_linear(states: list[State], j: int) -> Linear:
+    """q for coordinate j, under the sum of the weights."""
+    parts = [state.linear(j) for state in states]
+    return sum(constant for constant, _ in parts), [term for _, terms in parts for term in terms if term[0]]
 
 
 @kernel()

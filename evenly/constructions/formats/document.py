@@ -14,8 +14,9 @@ _STAMP = "evenly format"
 class Document:
     """Reads a file's header values and body rows in turn; every error gives its line."""
 
-    def __init__(self, source: str, lines: list[Line]) -> None:
-        self.source, self.name = source, Path(source).name
+    def __init__(self, source: str, lines: list[Line], n: int | None = None) -> None:
+        #: `n` is the size that the user gave, for a file that has none.
+        self.source, self.name, self.n = source, Path(source).name, n
         self.rows = [line for line in lines if line.fields]
         if not self.rows:
             raise ValueError(f"{source} holds no numbers. Give a file with a lattice or a digital net.")
@@ -28,6 +29,24 @@ class Document:
         if len(line.fields) != 1:
             raise line.error(f"expected {what} alone, found {len(line.fields)} values.")
         return bounded(line, what, line.integers()[0], low, high)
+
+    @property
+    def progress(self) -> int:
+        """The number of rows read."""
+        return self._next
+
+    def rewound(self) -> "Document":
+        """This document, to be read again from its start."""
+        self._next = 0
+        return self
+
+    def peek(self) -> Line:
+        """The next row, or the last, without moving on."""
+        return self.rows[min(self._next, len(self.rows) - 1)]
+
+    def has_comment(self, words: str) -> bool:
+        """Whether a comment anywhere holds these words."""
+        return any(words in line.comment for line in self._lines)
 
     def row(self, what: str) -> Line:
         """The next row."""
@@ -60,7 +79,7 @@ class Document:
         keys = [key for key, _ in pairs]
         if _STAMP not in keys:
             names = {"Input Command Line": "command", "Merit": "merit"}
-            return {names[key]: value for key, value in pairs if key in names}
+            return {names[key]: value for key, value in pairs if key in names and value}
         version = pairs[keys.index(_STAMP)][1]
         if version != str(VERSION):
             raise ValueError(

@@ -1,50 +1,145 @@
-"""`load` and `save`."""
+"""`load` and `save`: telling the formats apart."""
 
 import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from evenly.constructions.checks import integer
+from evenly.constructions.checks import choice, integer
+from evenly.constructions.formats import latnet, nets
 from evenly.constructions.formats.atomic import atomic_write
 from evenly.constructions.formats.document import Document
 from evenly.constructions.formats.fixed_vectors import read_fixed_vector, write_fixed_vector
-from evenly.constructions.formats.lattices import read_kuo, read_lattice, write_lattice
+from evenly.constructions.formats.lattices import read_kuo, read_lattice, write_kuo, write_lattice
+from evenly.constructions.formats.randomizations import read_randomization, write_randomization
 from evenly.constructions.formats.text import read_lines
-from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.base import PointSet, Recorded
 from evenly.constructions.pointsets.lattice import Lattice
-from evenly.constructions.pointsets.random_prime import FixedVector, RandomPrimeRule
+from evenly.constructions.pointsets.net import DigitalNet
+from evenly.constructions.pointsets.random_prime import FixedVector
+from evenly.constructions.pointsets.stored import Randomization
+
+_DRAWS = ("shiftmod1", "dshift", "lmscramble")
+#: Each format's reader, what it holds, and its writer.
+FORMATS: dict[str, tuple[Callable[..., Any], Any, Callable[..., str]]] = {
+    "lattice": (read_lattice, Lattice, write_lattice),
+    "dnet": (nets.read_dnet, DigitalNet, partial(nets.write_dnet, as_points=True)),
+    "dnet-k": (nets.read_dnet, DigitalNet, partial(nets.write_dnet, as_points=False)),
+    "plattice": (nets.read_plattice, DigitalNet, nets.write_plattice),
+    "sobol": (partial(nets.read_sobol, described=False), DigitalNet, partial(nets.write_sobol, described=False)),
+    "soboljk": (partial(nets.read_sobol, described=True), DigitalNet, partial(nets.write_sobol, described=True)),
+    "joe-kuo": (partial(nets.read_sobol, described=True), DigitalNet, nets.write_joe_kuo),
+    "kuo": (read_kuo, Lattice, write_kuo),
+    "col": (nets.read_col, DigitalNet, nets.write_col),
+    "randomprime": (read_fixed_vector, FixedVector, write_fixed_vector),
+    **{kind: (partial(read_randomization, kind=kind), Randomization, write_randomization) for kind in _DRAWS},
+    **{
+        f"latnet-{style}": (
+            partial(latnet.read_latnet, style=style),
+            Lattice | DigitalNet,
+            partial(latnet.write_latnet, style=style),
+        )
+        for style in latnet.STYLES
+    },
+}
+# LatNet Builder's titles, the more particular first.
+_TITLES = {
+    "for a polynomial lattice": "latnet-lattice",
+    "parameters for a lattice rule": "lattice",
+    "for sobol points": "latnet-sobol",
+    "parameters for a digital net": "latnet-net",
+    r"^d\W+s\W+a\W+m_?i": "joe-kuo",
+}
 
 
-def load(path: str | os.PathLike[str], *, n: int | None = None, dim: int | None = None) -> Any:
-    """The lattice in a file of LDData, LatNet Builder or Frances Kuo.
+def load(
+    path: str | os.PathLike[str], *, format: str | None = None, n: int | None = None, dim: int | None = None
+) -> Any:
+    """What a file holds: a lattice or a digital net; or a fixed vector, or a randomization to pass as `using`.
 
-    `dim` keeps the first coordinates. `n` picks a smaller embedded rule, or gives a size that the file does not.
+    The formats of LDData, LatNet Builder, Kuo, Joe and Kuo, and .col files are told apart; `format` settles a file
+    that could be several. `dim` keeps the first coordinates. `n` picks a smaller rule inside the file's, or gives
+    a size that the file does not.
     """
     n = None if n is None else integer("n", n, 1)
-    document = Document(os.fspath(path), read_lines(path))
-    record = document.record()
-    if "randomprime" in document.comments:
-        return read_fixed_vector(document)._recorded(record)
-    embedded = record.pop("order", "") == "radical inverse" or document.mentions("embedded from")
-    two_columns = len(document.rows[0].fields) == 2
-    point_set: PointSet = read_kuo(document, n) if two_columns else read_lattice(document, embedded)
-    if dim not in (None, point_set.dim):
-        point_set, record = point_set._leading(integer("dim", dim, 1, point_set.dim, f"{path} ends there.")), {}
-    if n is not None and n != point_set.n:
-        point_set, record = point_set._coarsened(n), {}
-    return point_set._recorded(record)
+    document = Document(os.fspath(path), read_lines(path), n)
+    record = {key: value for key, value in document.record().items() if key not in nets.STRUCTURE}
+    name = _stated_format(document) if format is None else choice("format", format, FORMATS)
+    if name == "latnet-lattice" and document.mentions("for a lattice rule"):
+        name = "lattice"
+    found = FORMATS[name][0](document) if name else _only_reading(document)
+    if isinstance(found, PointSet):
+        if dim not in (None, found.dim):
+            found, record = found._leading(integer("dim", dim, 1, found.dim, f"{path} ends there.")), {}
+        if n is not None and n != found.n:
+            found, record = found._coarsened(n), {}
+    elif n is not None or dim is not None:
+        raise ValueError(f"n and dim apply to point sets, which {path} does not hold. Leave them out.")
+    return found._recorded(record) if isinstance(found, Recorded) else found
 
 
-def save(point_set: PointSet | RandomPrimeRule, path: str | os.PathLike[str]) -> None:
-    """Write a lattice in LDData's format, with how it was built in comments. The write is atomic."""
-    text = as_text(point_set)
+def _stated_format(document: Document) -> str | None:
+    for keyword in (text.lower() for text in document.comments):
+        if keyword == "nuscramble":
+            raise ValueError(f"{document.source}: nuscramble does not say which digits go where. Use nus with a seed.")
+        if keyword in FORMATS or keyword == "dnetup":
+            return keyword.removesuffix("up")
+    if ".col" in Path(document.name.lower()).suffixes:
+        return "col"
+    name = next((name for title, name in _TITLES.items() if document.mentions(title)), None)
+    if name is None and len(document.rows[0].fields) == 2 and document.rows[0].fields[0] in ("1", "1.0"):
+        return "kuo" if len(document.rows) == 1 or document.rows[1].fields[0] in ("2", "2.0") else None
+    return "latnet-randomized" if name == "latnet-net" and document.has_comment("scrambling matrices") else name
+
+
+def _only_reading(document: Document) -> Any:
+    """The content of a file that does not name its format, if just one format fits it."""
+    readings, errors = {}, []
+    for name in ("lattice", "dnet", "plattice", "sobol", "soboljk", "latnet-lattice", "latnet-net"):
+        try:
+            readings[name] = FORMATS[name][0](document.rewound())
+        except ValueError as error:
+            errors.append((document.progress, f"as {name}, {error}"))
+    if not readings and len(document.rows[0].fields) > 2:  # Bare matrices do not show which way up their columns are.
+        readings["col"] = None
+    if len(readings) == 1 and "col" not in readings:
+        return readings.popitem()[1]
+    fits = (
+        f"could be {' or '.join(readings)}"
+        if readings
+        else f"fits none; {max(errors, key=lambda e: e[0])[1]}".rstrip(".")
+    )
+    raise ValueError(
+        f"{document.source} does not name its format, and {fits}. Give format (--format), "
+        "or a first line such as '# dnet'."
+    )
+
+
+def save(point_set: Any, path: str | os.PathLike[str], *, format: str | None = None) -> None:
+    """Write a point set or a fixed vector, with how it was built in comments. The write is atomic.
+
+    By default lattices are written as LDData's `lattice` and nets as its `dnet`, which QMCPy reads, or as `col`
+    for that suffix. For a randomized set, `format` is "shiftmod1", "dshift" or "lmscramble": that part of its draw.
+    """
+    if isinstance(point_set, DigitalNet) and format is None and Path(path).suffix == ".col":
+        format = "col"
+    text = as_text(point_set, format)
     with atomic_write(path) as file:
         file.write(text.encode())
 
 
-def as_text(point_set: PointSet | RandomPrimeRule) -> str:
+def as_text(point_set: Any, format: str | None = None) -> str:
     """The content of the file."""
-    if isinstance(point_set, FixedVector):
-        return write_fixed_vector(point_set)
-    if not isinstance(point_set, Lattice):
-        raise TypeError(f"save needs a lattice or a fixed vector, and then a path; got {point_set!r}.")
-    return write_lattice(point_set)
+    if hasattr(point_set, "_stored"):
+        draws = {draw.kind: draw for draw in point_set._stored}
+        if format not in draws:
+            options = f"Pass format={' or '.join(map(repr, draws))} to save its draw" if draws else "Keep its seed"
+            raise ValueError(f"No format holds {point_set!r} whole. {options}, and save its source.")
+        point_set = draws[format]
+    if isinstance(point_set, Randomization):
+        format = choice("format", format or point_set.kind, [point_set.kind])
+    fitting = [name for name, (_, kind, _) in FORMATS.items() if isinstance(point_set, kind)]
+    if not fitting:
+        raise TypeError(f"save needs a point set or a fixed vector, and then a path; got {point_set!r}.")
+    return FORMATS[choice(f"The format for {point_set!r}", format or fitting[0], fitting)][2](point_set)

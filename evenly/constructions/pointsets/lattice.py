@@ -2,7 +2,7 @@
 
 import functools
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,7 @@ class Lattice(PointSet):
                 f"An embedded lattice needs n to be a power of a prime, got {show(n)}. "
                 f"Take n = {show(1 << n.bit_length())}, or leave it unembedded."
             )
-        vector = _residues(z, n)
+        vector = integer_vector(z, lambda entry: entry % n)
         self._set(n=n, dim=len(vector), generating_vector=vector, embedded=bool(embedded))
 
     @functools.cached_property
@@ -92,17 +92,17 @@ class Lattice(PointSet):
         return f"Lattice({self.n}, {show(self.generating_vector.tolist())}{', embedded=True' * self.embedded})"
 
 
-def _residues(z: Iterable[int], n: int) -> NDArray[np.int64]:
+def integer_vector(z: Iterable[int], reduce: Callable[[int], int]) -> NDArray[np.int64]:
+    """A user's generating vector, with each entry reduced."""
     if isinstance(z, str) or not isinstance(z, Iterable):
         raise TypeError(f"z must be a sequence of integers, one for each dimension, got {show(z)}.")
     entries: Any = z if hasattr(z, "__len__") else list(z)
     integer("The length of z", len(entries), 1, MAX_DIM)
-    if isinstance(z, np.ndarray) and z.ndim == 1 and z.dtype == np.int64:
-        return frozen(z % n)
+    entries = entries.tolist() if isinstance(entries, np.ndarray) else entries
     for entry in entries:
-        if not isinstance(entry, numbers.Integral) and not (isinstance(entry, float) and entry.is_integer()):
+        if not isinstance(entry, int | numbers.Integral) and not (isinstance(entry, float) and entry.is_integer()):
             raise TypeError(f"z must hold integers, but holds {show(entry)}.")
-    return frozen(np.array([int(entry) % n for entry in entries], np.int64))
+    return frozen(np.array([reduce(int(entry)) for entry in entries], np.int64))
 
 
 @kernel()

@@ -10,6 +10,7 @@ from evenly.constructions.checks import MAX_DIM, frozen, integer, show
 from evenly.constructions.compiled import RealsOut, Words, Words2, Words2Out, as_word, kernel
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.walk import Walk
+from evenly.constructions.seeds import random_words
 
 MAX_COLUMNS = 62
 
@@ -27,12 +28,24 @@ class DigitalNet(PointSet):
 
     #: Shape (dim, m): the columns as 64-bit integers, row 0 at 2^63.
     columns: NDArray[np.uint64]
+    #: Whether the first 2^k points may be good rules by themselves.
+    _extensible = True
 
     def __init__(self, matrices: ArrayLike, *, digits: int | None = None) -> None:
         self._set_columns(_packed(matrices, digits))
 
     def _set_columns(self, columns: NDArray[np.uint64]) -> None:
         self._set(columns=frozen(columns), dim=len(columns), n=1 << columns.shape[1])
+
+    @property
+    def m(self) -> int:
+        """The number of columns: there are 2^m points."""
+        return self.columns.shape[1]
+
+    def _coarsened(self, n: int) -> PointSet:
+        if n.bit_count() != 1 or n > self.n:
+            return super()._coarsened(n)
+        return DigitalNet(self.columns[:, : n.bit_length() - 1], digits=64)
 
     @functools.cached_property
     def _walk(self) -> Walk:
@@ -65,11 +78,48 @@ class InterlacedNet(DigitalNet):
     factor: int
 
     def __init__(self, components: DigitalNet, factor: int) -> None:
-        self._set(components=components, factor=factor)
+        self._set(components=components, factor=factor, _extensible=components._extensible)
         self._set_columns(weave(components.columns.T, factor).T)
 
     def _leading(self, dim: int) -> DigitalNet:
         return InterlacedNet(self.components._leading(dim * self.factor), self.factor)
+
+    def _coarsened(self, n: int) -> PointSet:
+        return interlace(self.components._coarsened(n), self.factor)  # type: ignore[arg-type]
+
+
+class ScrambledNet(DigitalNet):
+    """`original` with each matrix multiplied on the left by one of `scrambles`, of shape (dim, digits)."""
+
+    original: DigitalNet
+    scrambles: NDArray[np.uint64]
+
+    def __init__(self, original: DigitalNet, scrambles: NDArray[np.uint64]) -> None:
+        self._set(original=original, scrambles=frozen(scrambles), _extensible=original._extensible)
+        self._set_columns(multiplied(self.scrambles, original.columns))
+
+
+def lower_triangular(rng: np.random.Generator, count: int, digits: int) -> NDArray[np.uint64]:
+    """The columns of `count` random invertible lower triangular matrices with `digits` rows."""
+    diagonal = np.uint64(1) << np.arange(63, 63 - digits, -1).astype(np.uint64)
+    return random_words(rng, count, digits) & (diagonal - diagonal[-1:]) | diagonal
+
+
+def multiplied(left: NDArray[np.uint64], right: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The product over GF(2) of each pair of matrices, all stored by columns."""
+    out = np.empty(right.shape, np.uint64)
+    _multiply(left, right, out)
+    return out
+
+
+@kernel()
+def _multiply(left: Words2, right: Words2, out: Words2Out) -> None:
+    for j in range(len(right)):
+        for c in range(right.shape[1]):
+            column, product = right[j, c], np.uint64(0)
+            for row in range(left.shape[1]):
+                product ^= left[j, row] & np.uint64(np.int64(column << np.uint64(row)) >> 63)
+            out[j, c] = product
 
 
 def interlace(net: DigitalNet, factor: int) -> DigitalNet:
@@ -90,6 +140,15 @@ def interlace(net: DigitalNet, factor: int) -> DigitalNet:
             f"For s dimensions, start from a net with {factor} * s."
         )
     return net if factor == 1 else InterlacedNet(net, factor)
+
+
+def unweave(net: DigitalNet, factor: int) -> DigitalNet:
+    """Components that interlace to `net`."""
+    components = np.zeros((net.dim, integer("The interlacing factor", factor, 1, 64), net.m), np.uint64)
+    for place in range(64):
+        digit = net.columns >> np.uint64(63 - place) & np.uint64(1)
+        components[:, place % factor] |= digit << np.uint64(63 - place // factor)
+    return DigitalNet(components.reshape(-1, net.m), digits=64)
 
 
 def weave(words: NDArray[np.uint64], factor: int) -> NDArray[np.uint64]:

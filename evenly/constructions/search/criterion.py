@@ -29,7 +29,7 @@ class Criterion:
     @staticmethod
     def of(
         domain: Domain,
-        weights: Weights | SequenceLike,
+        weights: Weights | SequenceLike | None,
         norm: float,
         embedded: bool,
         levels: Levels,
@@ -37,23 +37,33 @@ class Criterion:
         filters: Sequence[Filter] | None,
     ) -> "Criterion":
         """The criterion that the arguments of `build` or `merit` describe."""
+        if weights is None and domain.weighted:
+            raise ValueError(f"The figure {domain.figure} needs weights, such as lambda j: 1 / j**2.")
         norm = norm if norm == math.inf else real("norm", norm, 1)
         if not callable(combiner):
             choice("combiner", combiner, COMBINERS)
         tiers = _tiers(domain.sizes(), levels) if embedded or levels is not None else [Tier(None, domain.n)]
         if filters is None:
-            filters = [Normalizer()] if len(tiers) > 1 and domain.normalizable and norm == 2 else []
+            filters = (
+                [Normalizer()]
+                if len(tiers) > 1 and domain.normalizable and (norm == 2 or domain.components_per_weight > 1)
+                else []
+            )
         if not isinstance(filters, Sequence) or not all(map(callable, filters)):
             raise TypeError(f"filters must be a list such as [Normalizer(), LowPass(1)], got {show(filters)}.")
-        return Criterion(domain, as_weights(weights), norm, tiers, combiner, filters)
+        return Criterion(domain, as_weights(1 if weights is None else weights), norm, tiers, combiner, filters)
 
     @property
     def embedded(self) -> bool:
         return self.tiers[0].k is not None
 
+    @property
+    def _coordinates(self) -> int:
+        return self.domain.dim // self.domain.components_per_weight
+
     def objective(self) -> Objective:
         """A fresh objective, with no coordinates yet."""
-        table = tabulate(self.weights, self.domain.dim)
+        table = tabulate(self.weights, self._coordinates)
         return Objective.of(self.domain, table, self.tiers, self.filters, self.combiner, self.norm)
 
     def describe(self) -> dict[str, str]:
@@ -61,7 +71,7 @@ class Criterion:
         words = {
             "figure": self.domain.figure,
             "norm": f"{self.norm:g}",
-            "weights": self.weights._describe(self.domain.dim),
+            "weights": self.weights._describe(self._coordinates),
         }
         if self.embedded:
             levels = (str(tier.k) if tier.weight == 1 else f"{tier.k} (weight {tier.weight:g})" for tier in self.tiers)

@@ -1,6 +1,7 @@
 """What a search needs to know about a kind of point set."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,11 @@ class Domain(ABC):
     fast = False
     #: Whether the figure has a `bound`.
     normalizable = False
+    #: Whether the figure uses weights, and how many components make one of their coordinates.
+    weighted = True
+    components_per_weight = 1
+    #: Whether the figure combines its levels inside each projection, by `joined_evaluator`.
+    by_projection = False
 
     @abstractmethod
     def count(self, j: int) -> int:
@@ -51,6 +57,12 @@ class Domain(ABC):
     @abstractmethod
     def evaluator(self, n: int, weights: WeightTable, norm: float) -> Evaluator:
         """The figure on the level with n points."""
+
+    def joined_evaluator(
+        self, levels: Mapping[int, float], join: np.ufunc, weights: WeightTable, norm: float
+    ) -> Evaluator:
+        """The figure with each projection's values at 2^m points, for the weighted {m: weight}, joined."""
+        raise TypeError(f"The figure {self.figure} combines whole merits, not projections.")
 
     @abstractmethod
     def bound(self, weights: WeightTable, name: str | None) -> AverageBound:

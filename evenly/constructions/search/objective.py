@@ -39,10 +39,11 @@ class Objective:
         filters: Sequence[Filter],
         combiner: Combiner,
         bound: Callable[[str | None], AverageBound],
+        components_per_weight: int,
     ) -> None:
         self.evaluators, self.dim = evaluators, 0
         self._tiers, self._filters, self._combiner = tiers, filters, combiner
-        self._bound = functools.cache(bound)
+        self._bound, self._group = functools.cache(bound), components_per_weight
         self.batch = min(evaluator.batch for evaluator in evaluators)
         #: Whether the objective is just the figure, so that `Scan.varying` ranks candidates.
         self.plain = len(tiers) == 1 and not filters and isinstance(combiner, str)
@@ -61,8 +62,17 @@ class Objective:
     ) -> Self:
         """The domain's figure on the given levels, by default on the whole rule."""
         tiers = tiers or [Tier(None, domain.n)]
-        evaluators = [domain.evaluator(tier.n, weights, norm) for tier in tiers]
-        return cls(evaluators, tiers, filters, combiner, functools.partial(domain.bound, weights))
+        if domain.by_projection and isinstance(combiner, str) and not filters:
+            levels = {tier.n.bit_length() - 1: tier.weight for tier in tiers}
+            evaluators, tiers = (
+                [domain.joined_evaluator(levels, COMBINERS[combiner], weights, norm)],
+                [Tier(None, domain.n)],
+            )
+        else:
+            evaluators = [domain.evaluator(tier.n, weights, norm) for tier in tiers]
+        return cls(
+            evaluators, tiers, filters, combiner, functools.partial(domain.bound, weights), domain.components_per_weight
+        )
 
     def scan(self, candidates: Components, complete: bool) -> list[Scan]:
         """Each level's merits for the candidates for the next coordinate."""
@@ -101,7 +111,7 @@ class Objective:
         levels = []
         for tier, values in zip(self._tiers, merits, strict=True):
             for apply in self._filters:
-                level = Level(tier.n, dim, tier.k, len(self._tiers), self._bound)
+                level = Level(tier.n, -(-dim // self._group), tier.k, len(self._tiers), self._bound)
                 values = _checked(
                     "A filter",
                     apply(values if isinstance(apply, LowPass | Normalizer) else values.copy(), level),

@@ -76,9 +76,11 @@ class Strategy:
                 "Study a random search instead."
             )
         if self.name.endswith("cbc"):
-            log_seconds = math.log(objective.seconds(size // domain.dim + 1, not self.random))
+            log_seconds = math.log(objective.seconds(min(size // domain.dim + 1, 10**200), not self.random))
         elif self.name == "exhaustive":
-            log_seconds = math.log(size // last) + math.log(2 * objective.seconds(last, True) / domain.dim)
+            log_seconds = math.log(size // last) + math.log(
+                2 * objective.seconds(min(last, 10**200), True) / domain.dim
+            )
         else:
             log_seconds = math.log(size * objective.seconds(1, False) / min(objective.batch, 8))
         if log_seconds > math.log(MAX_HOURS * 3600) and not force:
@@ -87,7 +89,8 @@ class Strategy:
             duration = f"{10**days:.2g} days" if days < 2 else f"10^{days:.0f} days"
             raise ValueError(
                 f"The search {self.name!r} has {shown} candidates and could take "
-                f"about {duration}; the limit is {MAX_HOURS} hours. Use CBC with a prime or prime-power n"
+                f"about {duration}; the limit is {MAX_HOURS} hours. Use CBC with a prime or prime-power n, "
+                "or an irreducible modulus"
                 + ("." if force is None else ", or a random search; or insist with force=True (--force).")
             )
 

@@ -180,7 +180,6 @@ def separable(found: Findings) -> Iterator[Candidate]:
         return probe.moved(anchor, 0 * variables, variables, to, strict=False).real
 
     size = max(abs(float(spread.mean)), float(spread.deviation) * (1e-3 if product else 1))
-    # A smooth misfit mostly integrates away, whereas that at a kink or a step goes into the error bar.
     accuracy = found.accuracy / (30 * size) or (16 / found.budget**2 if survey.smoothness == 2 else 0)
     accuracy = max(accuracy, spread.epsilon) if exact else 1e-5
     with np.errstate(all="ignore"):

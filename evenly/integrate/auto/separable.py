@@ -73,6 +73,7 @@ def fit_separable(
         means = np.bincount(variables, widths * (series @ _MEANS), dim)
         tails = np.abs(series[:, -3:]).sum(axis=1)
         misfits = widths * tails / (np.maximum(np.abs(1 + means), 1e-3)[variables] if product else 1)
+        misfits[widths >= 0.25] *= 1e-4  # The rule integrates most of a wide cell's misfit away.
         rough = (tails > 2e-15 * (1 + np.abs(series[:, 0]))) & (widths > _NARROWEST)
         worst = np.flatnonzero(rough & (misfits > max(misfits[rough].max(initial=0) / 30, accuracy / len(widths))))
         worst = worst[np.argsort(-misfits[worst], kind="stable")[: budget // (2 * NODES - 4)]]

@@ -121,10 +121,10 @@ def _smoothness(probe: Probe, spread: Spread) -> int:
     for count in (17, 16, 16, 16):
         steps = low + width * np.linspace(0, 1, count)
         fourth = spread.sizes(np.diff(probe.at(start + steps[:, None] * (end - start), normal), 4, axis=0))
-        rough.append((width / (count - 1), np.sort(fourth)[-4:].sum()))
+        rough.append((width / (count - 1), fourth.max()))
         low, width = steps[fourth.argmax()], 4 * width / (count - 1)
     *earlier, _, (narrow, after) = rough
-    noise = 800 * spread.epsilon * spread.sizes(spread.values).max()
+    noise = 200 * spread.epsilon * spread.sizes(spread.values).max()
     # A kink close to a node hardly shows at first, so the steepest fall counts.
     falls = [np.log(before / after) / np.log(wide / narrow) for wide, before in earlier if before > 0 and after > noise]
     order = max(falls, default=4)
@@ -145,5 +145,12 @@ def _faces(
         steep = ~(layer <= 0.01 * reach + 1e-9)
     periodic, approachable = np.full(probe.dim, matching.mean() > 0.9), np.zeros(probe.dim, bool)
     periodic[variables], approachable[variables] = matching, np.isfinite(layer)
+    # A singularity at a corner shows on no face. The largest value points to the corner.
+    corner = spread.points[base] > 0.5
+    close, closest = probe.at(np.array([np.where(corner, 1 - gap, gap) for gap in (_NEAR, EDGE)]), strict=False)[
+        :, None
+    ]
+    with np.errstate(all="ignore"):
+        at_corner = not spread.sizes(closest - close)[0] <= 0.1 * spread.sizes(close - spread.values[base])[0] + 1e-9
     heights = spread.sizes(np.nan_to_num(values, posinf=0, neginf=0)) / spread.sizes(spread.values[base][None])
-    return periodic, approachable, bool(steep[:3].any()), float(20 * EDGE * heights.sum() * steep.any())
+    return periodic, approachable, bool(steep[:3].any()) or at_corner, float(20 * EDGE * heights.sum() * steep.any())

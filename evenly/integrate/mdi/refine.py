@@ -64,7 +64,8 @@ def refine(
         gaps = np.array([a.log_distance(b) for a, b in zip(totals, finer, strict=True)])
         errors = np.logaddexp(gaps, noises.min(axis=0))  # Either sum is within the gap of the other.
         if checked:  # What is only the larger rule's own rounding says nothing against the smaller.
-            errors = np.where(gaps <= noise, np.minimum(errors, passed), errors)
+            blurred = noises[1] > np.array([total.log_value.real for total in totals]) - 7
+            errors = np.where((gaps <= noise) | blurred, np.minimum(errors, passed), errors)
         settled = (gaps <= noise + 2) | ((gaps < before - 3) & np.isfinite(before)) | (checked and streak > 0)
         within = errors <= log_allowed(np.array([total.log_value.real for total in finer]))
         streak = streak + 1 if (settled & within).all() else 0

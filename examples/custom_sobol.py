@@ -1,0 +1,44 @@
+"""Direction numbers made for a purpose, beside Joe and Kuo's: section 6.2 of the LatNet Builder paper."""
+
+import argparse
+import itertools
+import math
+
+import numpy as np
+
+import evenly
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--level", type=int, default=20, help="the variance is compared on 2^this points")
+parser.add_argument("--shifts", type=int, default=200)
+options = parser.parse_args()
+
+print("t-values of the projections of 2^12 points in 15 dimensions: worst and mean of pairs, then of triples")
+search = {"figure": "projection-t-value", "search": "mixed-cbc", "samples": 1000, "full": 13, "rng": 0}
+nets = {"Joe-Kuo": evenly.Sobol(15, m=12)}
+for name, norm in (("least sum", 1), ("least worst", math.inf)):
+    nets[name] = evenly.build("sobol", 2**12, 15, evenly.OrderWeights([0, 1, 1]), norm=norm, **search).point_set
+for name, net in nets.items():
+    pairs, triples = (
+        [
+            evenly.t_value(evenly.DigitalNet(net.columns[list(u)], digits=64))
+            for u in itertools.combinations(range(15), k)
+        ]
+        for k in (2, 3)
+    )
+    print(f"{name:12}{max(pairs):4}{np.mean(pairs):6.2f}{max(triples):4}{np.mean(triples):6.2f}")
+
+
+def f(u):
+    """Two separate interactions of five variables each."""
+    centred = 1 / ((u - 0.5) ** 2 + 0.05) - 2 * math.atan(0.5 / 0.05**0.5) / 0.05**0.5
+    return centred[:, :5].prod(axis=1) + centred[:, 5:].prod(axis=1)
+
+
+n, weights = 2**options.level, evenly.ProjectionWeights({(1, 2, 3, 4, 5): 1, (6, 7, 8, 9, 10): 1})
+custom = evenly.build("sobol", n, 10, weights, search="random", samples=1000, rng=0).point_set
+usual, fitted = (
+    evenly.integrate(f, points=net, randomize="digital-shift", n=n * options.shifts, rng=0).stderr ** 2
+    for net in (evenly.Sobol(10, m=options.level), custom)
+)
+print(f"variance with Joe-Kuo over custom {usual / fitted:.1f}")
