@@ -18,6 +18,8 @@ from evenly.constructions.pointsets.sobol import Sobol
 from evenly.constructions.search.filters import LowPass, Normalizer
 from evenly.constructions.weights import OrderWeights, PODWeights, ProductWeights, ProjectionWeights, Weights
 from evenly.integrate.front import integrate
+from evenly.integrate.levels.front import multilevel
+from evenly.integrate.levels.result import MultilevelResult
 from evenly.integrate.mdi.front import mdi
 from evenly.integrate.mdi.tensorization import Tensorization
 from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
@@ -26,6 +28,7 @@ from evenly.integrate.problem import IntegrandError
 from evenly.integrate.result import IntegrationWarning, Result
 from evenly.randomize.fixed_vector import randomized_error
 from evenly.randomize.linear import digital_shift, lms
+from evenly.randomize.named import qmc_engine
 from evenly.randomize.nested import nus
 from evenly.randomize.random_prime import random_prime
 from evenly.randomize.shift import shift
@@ -42,6 +45,7 @@ __all__ = [
     "IntegrationWarning",
     "Lattice",
     "LowPass",
+    "MultilevelResult",
     "Normalizer",
     "OrderWeights",
     "PODWeights",
@@ -65,8 +69,10 @@ __all__ = [
     "load",
     "mdi",
     "merit",
+    "multilevel",
     "normal_quantile",
     "nus",
+    "qmc_engine",
     "random_prime",
     "randomized_error",
     "save",

@@ -10,7 +10,7 @@ import evenly
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--level", type=int, default=20, help="the variance is compared on 2^this points")
-parser.add_argument("--shifts", type=int, default=200)
+parser.add_argument("--shifts", type=int, default=100)
 options = parser.parse_args()
 
 print("t-values of the projections of 2^12 points in 15 dimensions: worst and mean of pairs, then of triples")
@@ -36,9 +36,15 @@ def f(u):
 
 
 n, weights = 2**options.level, evenly.ProjectionWeights({(1, 2, 3, 4, 5): 1, (6, 7, 8, 9, 10): 1})
-custom = evenly.build("sobol", n, 10, weights, search="random", samples=1000, rng=0).point_set
-usual, fitted = (
-    evenly.integrate(f, points=net, randomize="digital-shift", n=n * options.shifts, rng=0).stderr ** 2
-    for net in (evenly.Sobol(10, m=options.level), custom)
-)
-print(f"variance with Joe-Kuo over custom {usual / fitted:.1f}")
+
+
+def variance(net, shifts, seed):
+    return shifts * evenly.integrate(f, points=net, randomize="digital-shift", n=n * shifts, rng=seed).stderr ** 2
+
+
+# P2 describes a class of functions. On any one of them, nets of equal merit differ widely, so a few are tried.
+searches = [evenly.build("sobol", n, 10, weights, search="random-cbc", samples=100, rng=k).point_set for k in range(8)]
+pilots = [variance(net, 8, 0) for net in searches]
+usual = variance(evenly.Sobol(10, m=options.level), options.shifts, 1)
+print("pilot gains of eight searches", *(f"{usual / pilot:.2g}" for pilot in pilots))
+print(f"variance with Joe-Kuo over custom {usual / variance(searches[np.argmin(pilots)], options.shifts, 1):.1f}")

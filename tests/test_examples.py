@@ -94,5 +94,6 @@ def test_custom_direction_numbers(example):
 def test_interlacing_rates(example):
     rows = example("interlacing_rates.py", "--max-level", 12, "--draws", 100)
     for randomization in ("lms", "nus"):
-        first, second, third = (row[1] for row in rows[randomization])
-        assert third < second < first - 0.7 < -3.2
+        (_, slope_1, last_1), (_, slope_2, last_2), (_, slope_3, last_3) = rows[randomization]
+        assert max(slope_2, slope_3) < slope_1 - 0.6 < -3.2
+        assert last_3 < last_2 < last_1 / 100

@@ -15,6 +15,7 @@ from evenly.cli import criteria
 from evenly.cli.options import Json, Randomize, Seed, count_option
 from evenly.cli.reporting import FAILED, print_json
 from evenly.cli.user_code import integrand
+from evenly.cli.workers import placement
 from evenly.constructions.checks import MAX_DIM, integer
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.parse import implied_dimension, parse
@@ -49,11 +50,14 @@ def run(
     randomize: Randomize = None,
     vectorized: Annotated[bool, typer.Option(help="Whether the function takes all the points at once.")] = True,
     seed: Seed = None,
-    workers: Annotated[int, typer.Option(help="Threads; -1 for one on each core.")] = 1,
+    workers: Annotated[int, typer.Option(help="Processes, or threads for a formula; -1 for one on each core.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
+    checkpoint: Annotated[Path | None, typer.Option(help="A file that keeps finished work, to resume from.")] = None,
     json: Json = False,
 ) -> None:
     """Integrate over the unit cube, a box, or normal variables."""
-    with contextlib.redirect_stdout(sys.stderr):  # What the user's code prints must not mix with the result.
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # What the user's code prints is not the result.
         f = integrand(target)
         where = domain(f, dim, bounds, normal)
         result = evenly.integrate(
@@ -70,7 +74,8 @@ def run(
             randomize=randomize,
             vectorized=vectorized,
             rng=seed,
-            workers=workers,
+            checkpoint=checkpoint,
+            **stack.enter_context(placement(f, workers, scheduler)),
         )
     report(result, json)
 

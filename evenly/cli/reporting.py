@@ -38,7 +38,7 @@ def command(function: Callable[P, None]) -> Callable[P, None]:
             _fail(error, FAILED)
         except OSError as error:
             _fail(f"{error.filename}: {error.strerror}." if error.filename else error, BAD_INPUT)
-        except (ValueError, TypeError) as error:
+        except (ValueError, TypeError, ImportError) as error:
             _fail(error, BAD_INPUT)
         except MemoryError:
             _fail("Out of memory. Use fewer points or dimensions.", FAILED)

@@ -2,17 +2,16 @@
 
 import functools
 import re
-import runpy
 import sys
 import traceback
-from collections.abc import Callable
+import types
 from pathlib import Path
 from typing import Any
 
 from evenly import IntegrandError
 
 
-def integrand(target: str) -> str | Callable[[Any], Any]:
+def integrand(target: str) -> "str | UserFunction":
     """The function that `target` names, or `target` itself if it is a formula."""
     match = re.fullmatch(r"(.+\.py)(?::(\w*))?", target)
     if match is None:
@@ -20,22 +19,44 @@ def integrand(target: str) -> str | Callable[[Any], Any]:
     path, name = Path(match[1]), match[2]
     if not path.is_file():
         raise ValueError(f"There is no file {path}. Give a formula, or a function as file.py:name.")
-    sys.path.insert(0, str(path.resolve().parent))  # So that it finds its neighbours, as a script would.
-    try:
-        namespace = runpy.run_path(str(path), run_name=path.stem)
-    except (Exception, SystemExit) as error:
-        raise ValueError(f"{path} could not be loaded: {_account(error, path)}") from None
+    function = UserFunction(path, str(path.resolve().parent), path.read_bytes(), name)
+    namespace = function.namespace()
     if not callable(namespace.get(name)):
         found = [key for key, value in namespace.items() if callable(value) and not key.startswith("_")]
         raise ValueError(f"{path} has no function {name or ''!r}. Write {path}:NAME with one of: {', '.join(found)}.")
-    return functools.partial(_guarded, namespace[name], path)
+    return function
 
 
-def _guarded(function: Callable[[Any], Any], path: Path, x: Any) -> Any:
+class UserFunction:
+    """It travels to a worker as the file's text, and is set up again there, so its globals need not be picklable."""
+
+    def __init__(self, path: Path, folder: str, source: bytes, name: str) -> None:
+        self._path, self._folder, self._source, self._name = path, folder, source, name
+
+    def namespace(self) -> dict[str, Any]:
+        return _executed(self._path, self._folder, self._source)
+
+    def __call__(self, x: Any) -> Any:
+        function = self.namespace()[self._name]
+        try:
+            return function(x)
+        except Exception as error:
+            raise IntegrandError(
+                f"The integrand failed on x of shape {x.shape}: {_account(error, self._path)}"
+            ) from None
+
+
+@functools.lru_cache(maxsize=4)
+def _executed(path: Path, folder: str, source: bytes) -> dict[str, Any]:
+    if folder not in sys.path:
+        sys.path.insert(0, folder)  # So that it finds its neighbours, as a script would.
+    module = sys.modules["_evenly_model"] = types.ModuleType("_evenly_model")  # Dataclasses look their module up.
+    module.__file__ = str(path)
     try:
-        return function(x)
-    except Exception as error:
-        raise IntegrandError(f"The integrand failed on x of shape {x.shape}: {_account(error, path)}") from None
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{path} could not be loaded: {_account(error, path)}") from None
+    return vars(module)
 
 
 def _account(error: BaseException, path: Path) -> str:

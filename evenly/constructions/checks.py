@@ -1,5 +1,6 @@
 """Checks of arguments, with errors that name the value, the limit and the remedy."""
 
+import importlib
 import math
 import numbers
 import reprlib
@@ -56,6 +57,16 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {show(value)}.")
     return value
+
+
+def require_extra(module: str, extra: str, feature: str) -> Any:
+    """A module that comes with one of evenly's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ImportError(
+            f"{feature} needs {module.partition('.')[0]}. In evenly's folder, run: pip install '.[{extra}]'"
+        ) from None
 
 
 def finite_array(name: str, values: Any, ndim: int) -> NDArray[np.float64]:

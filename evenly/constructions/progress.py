@@ -15,13 +15,13 @@ class Progress:
 
     def __init__(self, title: str, enabled: bool | None = None) -> None:
         self._title = title
-        self._enabled = sys.stderr is not None and sys.stderr.isatty() if enabled is None else enabled
+        self.wanted = sys.stderr is not None and sys.stderr.isatty() if enabled is None else enabled
         self._due = time.monotonic() + (0 if enabled else _PATIENCE)
         self._bar: RichProgress | None = None
 
     def update(self, done: float, total: float, note: str = "") -> None:
         """Report that `done` of `total` units are finished."""
-        if not self._enabled or time.monotonic() < self._due:
+        if not self.wanted or time.monotonic() < self._due:
             return
         if self._bar is None:
             self._bar = self._open()

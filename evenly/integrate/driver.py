@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from evenly.constructions.progress import Progress
 from evenly.integrate.estimate import Estimate, estimate, guarded
-from evenly.integrate.execution import Runner
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import plus_minus
 from evenly.integrate.rules import Rule
+from evenly.integrate.run.dispatch import Dispatcher
 from evenly.integrate.sampling import Sampler
 from evenly.integrate.stopping import Goal, rounds
 
@@ -33,14 +33,20 @@ class Outcome:
 class Session:
     """One call of `integrate`: what every method works with, and the evaluations spent so far."""
 
-    problem: Problem
+    dispatcher: Dispatcher
     goal: Goal
-    seed: int
-    runner: Runner
     progress: Progress
     count: int = 0
     _aim: int = field(default=0, init=False)
     _note: str = field(default="", init=False)
+
+    @property
+    def problem(self) -> Problem:
+        return self.dispatcher.problem
+
+    @property
+    def seed(self) -> int:
+        return self.dispatcher.checkpoint.seed
 
     def spent(self, evaluations: int) -> None:
         """Count evaluations that are done."""
@@ -51,15 +57,16 @@ class Session:
 
     def sampler(self, rule: Rule, key: tuple[int, ...]) -> Sampler:
         """Randomizations of `rule`, independent of those with any other key."""
-        return Sampler(self.problem, rule, self.runner, self.seed, key)
+        return Sampler(self.dispatcher, rule, key)
 
     def advance(self, sampler: Sampler, size: int, replicates: int) -> Estimate:
         """The estimate once `sampler` has that many randomizations of that size."""
         self._aim = self.count - sampler.count + size * replicates
         for evaluations in sampler.advance(size, replicates):
             self.spent(evaluations)
-        result = estimate(sampler.tallies, self.goal.confidence)
-        self._note = plus_minus(result.value.flat[0], result.error.flat[0])
+        result = estimate(sampler.tallies, self.goal.confidence, self.count)
+        if self.progress.wanted:
+            self._note = plus_minus(result.value.flat[0], result.error.flat[0])
         return result
 
     def sample(self, rule: Rule, size: int, replicates: int, key: tuple[int, ...]) -> Estimate:
@@ -71,10 +78,11 @@ class Session:
         goal, sampler, interrupted = self.goal, self.sampler(rule, (0,)), False
         raw: list[Estimate] = []
         history: list[Estimate] = []
+        plan = list(rounds(rule.sizes, goal.budget - self.count, goal.fixed, rule.randomization != "none"))
         try:
-            for size, replicates in rounds(
-                rule.sizes, goal.budget - self.count, goal.fixed, rule.randomization != "none"
-            ):
+            for size, replicates in plan:
+                if size < plan[-1][0] and sampler.surpassed(size):
+                    continue
                 raw.append(self.advance(sampler, size, replicates))
                 history.append(last := raw[-1] if goal.fixed else guarded(raw))
                 if not goal.fixed and len(raw) > 1 and (goal.met(last) or goal.hopeless(last)):

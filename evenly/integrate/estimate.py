@@ -27,6 +27,8 @@ class Estimate:
     #: Where every value was exactly zero.
     blank: NDArray[np.bool_]
     confidence: float
+    #: The evaluations of the whole run up to here, those of a pilot and of discarded attempts included.
+    spent: int
 
     @property
     def error(self) -> NDArray[np.float64]:
@@ -37,7 +39,7 @@ class Estimate:
         return np.maximum(factor * self.stderr, self.unseen) + self.rounding
 
 
-def estimate(tallies: Sequence[Tally], confidence: float) -> Estimate:
+def estimate(tallies: Sequence[Tally], confidence: float, spent: int) -> Estimate:
     """Combine one tally for each randomization."""
     shape, replicates = tallies[0].shape, len(tallies)
     for tally in tallies:
@@ -85,6 +87,7 @@ def estimate(tallies: Sequence[Tally], confidence: float) -> Estimate:
         merged(rounding),
         blank,
         confidence,
+        spent,
     )
 
 

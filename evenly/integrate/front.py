@@ -1,5 +1,6 @@
 """`integrate`, the front door."""
 
+import os
 import warnings
 from typing import Any
 
@@ -12,15 +13,18 @@ from evenly.constructions.progress import Progress
 from evenly.constructions.seeds import Rng, replayable_seed
 from evenly.integrate.auto.choose import integrate_automatically, integrate_fitted
 from evenly.integrate.driver import Session
-from evenly.integrate.execution import Runner
 from evenly.integrate.guaranteed import integrate_with_bounds
 from evenly.integrate.mdi.front import integrate_by_iteration
 from evenly.integrate.measures.box import Box
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, Result, make_result
-from evenly.integrate.rules import GivenPoints, RandomPrimes, named_rule
+from evenly.integrate.rules import given_rule
+from evenly.integrate.run.checkpoint import Checkpoint, digest
+from evenly.integrate.run.dispatch import Dispatcher
+from evenly.integrate.run.execution import Runner
 from evenly.integrate.stopping import Goal
 from evenly.integrate.verdict import verdict
+from evenly.randomize.named import randomization_name
 
 METHODS = ("auto", "sobol", "lattice", "mdi")
 
@@ -44,6 +48,8 @@ def integrate(
     vectorized: bool = True,
     rng: Rng = None,
     workers: int = 1,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Result:
     """The integral of `f` over the unit cube or a box, or its expectation under a measure, with an error bar.
@@ -78,9 +84,13 @@ def integrate(
     vectorized
         If False, `f` takes one point, of shape (dim,).
     rng
-        A seed or a NumPy Generator. The same seed gives the same bits, whatever `workers` is.
+        A seed or a NumPy Generator. The same seed gives the same bits, whatever `workers` and `executor` are.
     workers
         The number of threads that call `f`; -1 for one on each core.
+    executor
+        A `concurrent.futures` executor or a Dask `Client` to call `f` on instead. Lambdas and closures work.
+    checkpoint
+        A file that keeps the finished work. The same call resumes from it, and a tighter tolerance continues.
     progress
         Whether to show a bar on standard error. By default, long runs on a terminal do.
 
@@ -93,36 +103,41 @@ def integrate(
     """
     problem = Problem.of(f, dim, bounds, measure, vectorized, getattr(points, "dim", None))
     goal = Goal.of(rtol, atol, n, max_evals, confidence)
-    seed, inputs = replayable_seed(rng), problem.measure._inputs
-    randomization = "none" if randomize is False else None if randomize is True else randomize
+    inputs = problem.measure._inputs
+    randomization = randomization_name(randomize)
     chosen = {"method": choice("method", method, METHODS) != "auto", "points": points is not None}
     chosen |= {"derivative_bounds": derivative_bounds is not None, "rule": rule is not None}
     if sum(chosen.values()) > 1 or ((chosen["derivative_bounds"] or chosen["rule"]) and randomization):
         given = [name for name, used in {**chosen, "randomize": randomization}.items() if used]
         raise ValueError(f"Give {given[0]} or {given[1]}, not both.")
     if isinstance(problem.measure, Box) and problem.measure.empty:
-        fields = {"n_evals": 0, "converged": True, "method": "exact", "seed": seed, "confidence": goal.confidence}
-        return make_result(0.0, 0.0, 0.0, message="The box has no volume.", **fields)
+        fields = {"n_evals": 0, "converged": True, "method": "exact", "confidence": goal.confidence}
+        return make_result(0.0, 0.0, 0.0, message="The box has no volume.", seed=replayable_seed(rng), **fields)
 
-    with Runner(workers) as runner, Progress("Integrating", progress) as bar:
-        session = Session(problem, goal, seed, runner, bar)
-        automatic = not any(chosen.values()) and randomization is None
+    automatic = not any(chosen.values()) and randomization is None
+    fixed = None
+    if not (automatic or method == "mdi" or chosen["derivative_bounds"] or chosen["rule"]):
+        fixed = given_rule(method, points, inputs, randomization)
+    with (
+        Runner(workers, executor) as runner,
+        Checkpoint(checkpoint, rng) as saved,
+        Progress("Integrating", progress) as bar,
+    ):
+        if saved:
+            way = fixed.signature if fixed else next((name for name, used in chosen.items() if used), "auto")
+            formula = digest("".join(f.split())) if isinstance(f, str) else None
+            saved.claim("problem", {"seed": saved.seed, "method": way, "formula": formula})
+        session = Session(Dispatcher(problem, runner, saved), goal, bar)
         if (automatic or method == "mdi") and (exact := integrate_by_iteration(session, method == "mdi")):
             return exact
-        if derivative_bounds is not None:
+        if fixed is not None:
+            outcome = session.drive(fixed)
+        elif derivative_bounds is not None:
             outcome = integrate_with_bounds(session, derivative_bounds)
-        elif isinstance(points, RandomPrimeRule):
-            outcome = session.drive(RandomPrimes(points, inputs, randomization))
-        elif points is not None:
-            outcome = session.drive(GivenPoints(points, inputs, randomization))
         elif rule is not None:
             outcome = integrate_fitted(session, rule)
-        elif automatic:
-            outcome = integrate_automatically(session)
         else:
-            if method == "auto":
-                method = "lattice" if randomization in ("shift", "tent") else "sobol"
-            outcome = session.drive(named_rule(method, inputs, randomization))
+            outcome = integrate_automatically(session)
     last = outcome.history[-1]
     converged, warning = verdict(goal, outcome)
     if warning:
@@ -134,10 +149,11 @@ def integrate(
         n_evals=session.count,
         converged=converged,
         method=outcome.method,
-        seed=seed,
+        seed=session.seed,
         confidence=goal.confidence,
         message=f"{outcome.description} {warning}".strip(),
         bound=outcome.bound,
         importance=outcome.importance,
         rule=outcome.rule,
+        history=[(each.spent, each.value, each.error) for each in outcome.history],
     )

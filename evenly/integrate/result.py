@@ -44,6 +44,8 @@ class Result:
     importance: NDArray[np.float64] | None = None
     #: The rule that was fitted, if any: pass it as `rule` to integrate a similar function with no pilot.
     rule: Any = field(default=None, repr=False)
+    #: (evaluations, value, error) after each round of sampling.
+    history: tuple[tuple[int, Any, Any], ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
         if np.ndim(self.value) or not 700 < abs(self.log_value) < math.inf:
@@ -67,14 +69,15 @@ class Result:
         return complex(self.value)
 
 
-def make_result(value: Any, error: Any, stderr: Any, **fields: Any) -> Result:
-    """A result with Python numbers for scalars and read-only arrays otherwise."""
+def make_result(value: Any, error: Any, stderr: Any, kind: Any = Result, **fields: Any) -> Any:
+    """A result of this kind, with Python numbers for scalars and read-only arrays otherwise."""
     corner = error * (1 + 1j) if np.iscomplexobj(value) else error
     with np.errstate(all="ignore"):
         for name, size in (("log_value", value), ("log_error", error)):
-            fields[name] = _plain(fields[name] if name in fields else np.log(np.abs(size)))
-    low, high, value, error, stderr = map(_plain, (value - corner, value + corner, value, error, stderr))
-    return Result(value=value, error=error, interval=(low, high), stderr=stderr, **fields)
+            fields[name] = plain(fields[name] if name in fields else np.log(np.abs(size)))
+    low, high, value, error, stderr = map(plain, (value - corner, value + corner, value, error, stderr))
+    fields["history"] = tuple((count, *map(plain, rest)) for count, *rest in fields.get("history", ()))
+    return kind(value=value, error=error, interval=(low, high), stderr=stderr, **fields)
 
 
 def count_of(number: int) -> str:
@@ -82,7 +85,8 @@ def count_of(number: int) -> str:
     return f"{number:,}" if number < 10**24 else f"10^{math.log10(number):.1f}"
 
 
-def _plain(numbers: Any) -> Any:
+def plain(numbers: Any) -> Any:
+    """A Python number, or a read-only array."""
     array = np.array(numbers)
     array.flags.writeable = False
     return array if array.ndim else array.item()

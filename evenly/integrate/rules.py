@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from evenly.constructions.arithmetic import prime_power
 from evenly.constructions.checks import choice, show
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
-from evenly.constructions.pointsets.sobol import Sobol
+from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM, Sobol
 from evenly.constructions.search.extensible import embedded_cbc
 from evenly.constructions.weights import POD, WeightTable
 from evenly.integrate.measures.base import Measure
-from evenly.randomize.base import Randomized
-from evenly.randomize.named import RANDOMIZATIONS, randomized, usual_randomization
+from evenly.integrate.run.checkpoint import digest
+from evenly.randomize.named import nested, randomized, with_randomization
 
 _SHIFTS = ("shift", "tent", "none")
 _STAGES = (6, 14, 18, 21, 24, 26)  # A general lattice is built up to 2^14 points, then extended to the next.
@@ -29,6 +28,13 @@ class Rule(ABC):
     name: str
     randomization: str
     sizes: Sequence[int]
+    #: Whether every draw has as many points as were asked for.
+    exact_size = True
+
+    @property
+    def signature(self) -> str:
+        """What tells this rule's results from another's in a checkpoint."""
+        return f"{self.name} {self.randomization}"
 
     @abstractmethod
     def source(self, size: int) -> Any:
@@ -52,14 +58,14 @@ class GivenPoints(Rule):
     def __init__(
         self, points: PointSet, dim: int, randomization: str | None, name: str = "points", whole: bool = False
     ) -> None:
-        if not isinstance(points, PointSet):
-            raise TypeError(f"points must be a point set such as Sobol(d) or Lattice(n, z), got {show(points)}.")
+        points, self.randomization = with_randomization(points, randomization)
         _require_dimensions(points.dim, dim)
-        if isinstance(points, Randomized) and randomization is None:
-            randomization, points = points.name, points.source
         self.name = name
-        self.randomization = choice("randomize", randomization or usual_randomization(points), RANDOMIZATIONS)
-        self._points, self.sizes = (points, [points.n]) if whole else _nested(points._leading(dim))
+        self._points, self.sizes = (points, [points.n]) if whole else nested(points._leading(dim))
+
+    @property
+    def signature(self) -> str:
+        return f"{super().signature} {_digest(self._points)}"
 
     def source(self, size: int) -> PointSet:
         return self._points
@@ -68,12 +74,16 @@ class GivenPoints(Rule):
 class RandomPrimes(Rule):
     """A new lattice for each randomization, and a shift of it, without which the estimate is biased."""
 
-    name = "random-prime"
+    name, exact_size = "random-prime", False
 
     def __init__(self, family: RandomPrimeRule, dim: int, randomization: str | None) -> None:
         _require_dimensions(family.dim, dim)
         self._family, self._dim, self.sizes = family, dim, [family.n]
         self.randomization = choice("randomize, for a lattice,", randomization or "shift", _SHIFTS)
+
+    @property
+    def signature(self) -> str:
+        return f"{super().signature} {self._family.n} {_digest(self._family.draw(0))}"
 
     def source(self, size: int) -> RandomPrimeRule:
         return self._family
@@ -110,24 +120,20 @@ def _stage(dim: int, stage: int) -> Lattice:
     return embedded_cbc(levels, weights, "P2", _stage(dim, stage - 1) if stage > 1 else None)
 
 
-def named_rule(method: str, dim: int, randomization: str | None) -> Rule:
-    """The fixed rule that `method` names."""
-    if method == "lattice":
+def given_rule(method: str, points: Any, dim: int, randomization: str | None) -> Rule:
+    """The user's points, or the fixed rule that `method` names; "auto" is the one that suits the randomization."""
+    if points is not None:
+        return (RandomPrimes if isinstance(points, RandomPrimeRule) else GivenPoints)(points, dim, randomization)
+    if method == "lattice" or (method == "auto" and (randomization in ("shift", "tent") or dim > MAX_SOBOL_DIM)):
         return GeneralLattice(dim, randomization)
     return GivenPoints(Sobol(dim), dim, randomization, "sobol")
+
+
+def _digest(points: PointSet) -> str:
+    """The points at the powers of two determine a lattice or a net."""
+    return digest(points.n, *(points.points(2**k, 2**k + 1) for k in range((points.n - 1).bit_length())))
 
 
 def _require_dimensions(available: int, needed: int) -> None:
     if available < needed:
         raise ValueError(f"The integral needs {needed} dimensions, but points has {available}. Use a larger set.")
-
-
-def _nested(points: PointSet) -> tuple[PointSet, list[int]]:
-    """The points in an order whose beginnings are rules too, and the sizes of those."""
-    plain = points.source if isinstance(points, Randomized) else points
-    power = prime_power(points.n) if isinstance(plain, Lattice) or getattr(plain, "_extensible", False) else None
-    if power is None or (isinstance(plain, Lattice) and not plain.embedded and plain is not points):
-        return points, [points.n]
-    if isinstance(points, Lattice):
-        points = Lattice(points.n, points.generating_vector, embedded=True)
-    return points, [power[0] ** k for k in range(power[0] > 16, power[1] + 1)]

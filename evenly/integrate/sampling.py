@@ -1,105 +1,160 @@
 """Streaming an integrand over independent randomizations of a rule."""
 
+import functools
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.seeds import stream
-from evenly.integrate.execution import Runner
-from evenly.integrate.measures.base import Measure
+from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.problem import Problem
 from evenly.integrate.rules import Rule
+from evenly.integrate.run.dispatch import Dispatcher, Work
+from evenly.integrate.run.parcel import Parcel
 from evenly.integrate.tally import Tally
 
 
-@dataclass(frozen=True)
-class Block:
-    """The points from `start` to `stop` of some randomizations, by their numbers."""
+class Block(NamedTuple):
+    """The points from `start` to `stop` of the randomizations with these numbers."""
 
-    draws: tuple[tuple[int, PointSet], ...]
+    replicates: range
     start: int
     stop: int
 
-    def points(self) -> NDArray[np.float64]:
-        out = np.empty((len(self.draws), self.stop - self.start, self.draws[0][1].dim))
-        for (_, draw), part in zip(self.draws, out, strict=True):
-            draw._write(self.start, part)
-        return out.reshape(-1, out.shape[2])
+
+class _Sums(Work):
+    """From a block to the fields of a tally for each of its randomizations, which are drawn where they are needed."""
+
+    def __init__(self, rule: Rule, source: Any, seed: int, key: tuple[int, ...], label: str) -> None:
+        self._rule, self.source, self._seed, self._key, self._label = rule, source, seed, key, label
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_draws"}
+
+    @functools.cached_property
+    def _draws(self) -> dict[int, PointSet]:
+        return {}
+
+    def draw(self, replicate: int) -> PointSet:
+        if (points := self._draws.get(replicate)) is None:
+            if len(self._draws) >= (64 if self.source.dim <= 4096 else 2):
+                self._draws.clear()
+            points = self._draws[replicate] = self._rule.draw(self.source, stream(self._seed, *self._key, replicate))
+        return points
+
+    def sample(self, measure: Measure, block: Block) -> Sample:
+        out = np.empty((len(block.replicates), block.stop - block.start, self.source.dim))
+        for replicate, part in zip(block.replicates, out, strict=True):
+            self.draw(replicate)._write(block.start, part)
+        return self._rule.measure(measure)._sample(out.reshape(-1, out.shape[2]))
+
+    def reduce(self, block: Block, values: NDArray[Any]) -> list[Any]:
+        return [Tally.of(part).fields() for part in values.reshape(len(block.replicates), -1, *values.shape[1:])]
+
+    def name(self, block: Block) -> str:
+        return f"{self._label}/{block.replicates.start}-{block.replicates.stop}/{block.start}-{block.stop}"
 
 
-@dataclass(frozen=True)
-class BlockSum:
-    """From a block to a tally for each of its randomizations."""
+def block_rows(problem: Problem, total: float = np.inf) -> int:
+    """A power of two: enough rows to hide Python's overhead, and few enough for the block to stay in cache.
 
-    problem: Problem
-    measure: Measure
-
-    def __call__(self, block: Block) -> list[tuple[int, Tally]]:
-        values, rows = self.problem.values(lambda: self.measure._sample(block.points())), block.stop - block.start
-        return [
-            (replicate, Tally.of(values[k * rows : (k + 1) * rows])) for k, (replicate, _) in enumerate(block.draws)
-        ]
-
-
-def block_rows(problem: Problem) -> int:
-    """A power of two: enough rows to hide Python's overhead, and few enough for the block to stay in cache."""
+    A stage of `total` points is also cut for the workers, in a way that cannot depend on how many there are.
+    """
     if not problem.vectorized:
-        return 64
+        return 16 if total >= 1024 else 4
     dim = problem.measure.dim
-    rows = min(max(2**16 // dim, 256), 2**13, max(1, 2**22 // dim))
-    return 1 << (rows.bit_length() - 1)
+    rows = min(max(2**16 // dim, 256), 2**13, max(1, 2**22 // dim), max(total / 8, min(total / 2, 512), 16))
+    return 1 << (int(rows).bit_length() - 1)
 
 
 class Sampler:
-    """The tallies of a rule's randomizations. Randomization r depends on `seed`, `key` and r alone."""
+    """The tallies of a rule's randomizations. Randomization r depends on the seed, `key` and r alone."""
 
-    def __init__(self, problem: Problem, rule: Rule, runner: Runner, seed: int, key: tuple[int, ...]) -> None:
-        self.rule, self._runner, self._seed, self._key = rule, runner, seed, key
-        self._sum = BlockSum(problem, rule.measure(problem.measure))
-        self._rows = block_rows(problem)
-        self._source: object = None
-        self._draws: dict[int, PointSet] = {}
+    def __init__(self, dispatcher: Dispatcher, rule: Rule, key: tuple[int, ...]) -> None:
+        self.rule, self._dispatcher, self._key = rule, dispatcher, key
+        self._label = f"{'.'.join(map(str, key))} {rule.signature}" if dispatcher.checkpoint else ""
+        self._work: _Sums | None = None
         self.tallies: list[Tally] = []
         self.count = 0
 
     def advance(self, size: int, replicates: int) -> Iterator[int]:
         """Bring the first `replicates` randomizations up to `size` points, reusing what they have.
 
-        It yields the number of evaluations in each block as that is done.
+        It yields numbers of evaluations as they are done, or found in the checkpoint.
         """
-        for replicate, tally in itertools.chain.from_iterable(
-            self._runner.map(self._sum, self._blocks(size, replicates))
-        ):
-            if replicate < len(self.tallies):
-                self.tallies[replicate] += tally
-            else:
-                self.tallies.append(tally)
-            self.count += tally.count
-            yield tally.count
+        dispatcher, known = self._dispatcher, len(self.tallies)
+        short = [r for r in range(replicates) if r >= known or (self.tallies[r].count < size and self.rule.sizes[1:])]
+        total = sum(size - self._reach(replicate) for replicate in short)
+        if dispatcher.checkpoint:
+            yield from self._restore(short, size)
+        if not short:
+            return
+        source, rows = self.rule.source(size), block_rows(dispatcher.problem, total)
+        if self._work is None or source is not self._work.source:
+            self._work = _Sums(self.rule, source, dispatcher.checkpoint.seed, self._key, self._label)
+            self._parcel = Parcel(self._work)
+        blocks = self._blocks(short, [self._reach(replicate) for replicate in short], size, rows, total // len(short))
+        for block, results in dispatcher.results(self._work, self._parcel, blocks, total // rows):
+            count = sum(self._add(r, Tally.of_fields(*each)) for r, each in zip(block.replicates, results, strict=True))
+            if dispatcher.checkpoint:
+                self._store(block, size)
+            yield count
 
-    def _ranges(self, size: int, replicates: int) -> Iterator[Block]:
-        source = self.rule.source(size)
-        if source is not self._source:
-            self._source, self._draws = source, {}
-        done = [tally.count for tally in self.tallies]
-        grows = size < self.rule.sizes[-1]
-        for replicate in range(replicates):
-            if replicate < len(done) and (done[replicate] == size or len(self.rule.sizes) == 1):
+    def surpassed(self, size: int) -> bool:
+        """Whether the checkpoint has gone past this size without stopping at it."""
+        latest = self._dispatcher.stored(f"{self._label}/0")
+        return latest is not None and latest[0] > size and self._dispatcher.stored(f"{self._label}/0/{size}") is None
+
+    def _reach(self, replicate: int) -> int:
+        return self.tallies[replicate].count if replicate < len(self.tallies) else 0
+
+    def _add(self, replicate: int, tally: Tally) -> int:
+        if replicate < len(self.tallies):
+            self.tallies[replicate] += tally
+        else:
+            self.tallies.append(tally)
+        self.count += tally.count
+        return tally.count
+
+    def _stop(self, replicate: int, size: int) -> int:
+        assert self._work is not None
+        return size if self.rule.exact_size else self._work.draw(replicate).n
+
+    def _blocks(self, short: list[int], starts: list[int], size: int, rows: int, usual: int) -> Iterator[Block]:
+        """Short ranges share a call of f. The groups start at fixed numbers, so a resumed run makes the same ones."""
+        together = 1 << max(1, rows // usual if self.rule.exact_size else 1).bit_length() - 1
+        step = -(-usual // -(-usual // rows))  # Equal parts, so that the workers end together.
+        runs = itertools.groupby(zip(short, starts, strict=True), lambda pair: (pair[0] // together, pair[1]))
+        for (_, first), run in runs:
+            members = [replicate for replicate, _ in run]
+            stop = self._stop(members[0], size)
+            for start in range(first, stop, step):
+                yield Block(range(members[0], members[-1] + 1), start, min(start + step, stop))
+
+    def _store(self, block: Block, size: int) -> None:
+        """Each randomization's latest tally, and for good the one that ends a round."""
+        assert self._work is not None
+        changes: dict[str, Any] = {self._work.name(block): None}
+        for replicate in block.replicates:
+            changes[f"{self._label}/{replicate}"] = tally = self.tallies[replicate].fields()
+            if block.stop == self._stop(replicate, size):
+                changes[f"{self._label}/{replicate}/{size}"] = tally
+        self._dispatcher.store(changes)
+
+    def _restore(self, short: list[int], size: int) -> Iterator[int]:
+        """Take what the checkpoint has, and strike the finished randomizations from `short`."""
+        finished = set()
+        for replicate in short:
+            whole = self._dispatcher.stored(f"{self._label}/{replicate}/{size}")
+            fields, before = whole or self._dispatcher.stored(f"{self._label}/{replicate}"), self._reach(replicate)
+            if fields is None or not before < fields[0] <= size or replicate > len(self.tallies):
                 continue
-            points = self._draws.get(replicate) or self.rule.draw(source, stream(self._seed, *self._key, replicate))
-            if grows and points.dim <= 4096:
-                self._draws[replicate] = points
-            stop = min(size, points.n)
-            for start in range(done[replicate] if replicate < len(done) else 0, stop, self._rows):
-                yield Block(((replicate, points),), start, min(start + self._rows, stop))
-
-    def _blocks(self, size: int, replicates: int) -> Iterator[Block]:
-        """Short ranges share a call of f, while leaving a few blocks for the workers."""
-        for (start, stop), run in itertools.groupby(self._ranges(size, replicates), lambda b: (b.start, b.stop)):
-            together = max(1, min(self._rows // (stop - start), -(-replicates // 2), 1024 // (stop - start)))
-            while draws := tuple(block.draws[0] for block in itertools.islice(run, together)):
-                yield Block(draws, start, stop)
+            self.tallies[replicate : replicate + 1] = [Tally.of_fields(*fields)]
+            self.count += fields[0] - before
+            finished |= {replicate} if whole else set()
+            yield fields[0] - before
+        short[:] = [replicate for replicate in short if replicate not in finished]

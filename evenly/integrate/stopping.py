@@ -45,6 +45,15 @@ class Goal:
             real("confidence", confidence, 0, 1, strict=True),
         )
 
+    def fields(self) -> list[Any]:
+        """The goal as plain data, for a checkpoint."""
+        tolerances = [None if tolerance is None else tolerance.tolist() for tolerance in (self.rtol, self.atol)]
+        return [self.budget, self.fixed, *tolerances, self.confidence]
+
+    @staticmethod
+    def of_fields(budget: int, fixed: bool, rtol: Any, atol: Any, confidence: float) -> "Goal":
+        return Goal(budget, fixed, _tolerance("rtol", rtol), _tolerance("atol", atol), confidence)
+
     @property
     def has_tolerance(self) -> bool:
         return self.rtol is not None or self.atol is not None

@@ -1,5 +1,6 @@
 """Running sums of an integrand's values, in memory that does not grow with their number."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,6 +35,14 @@ class Tally:
         sums = np.empty((5, columns.shape[1]))
         _accumulate(np.ascontiguousarray(columns, dtype=float), sums)
         return Tally(len(values), values.shape[1:], sums, max(float(np.finfo(values.dtype).eps), 2.0**-52))
+
+    def fields(self) -> tuple[Any, ...]:
+        """The tally as plain data, for a checkpoint."""
+        return self.count, self.shape, self.sums, self.epsilon
+
+    @staticmethod
+    def of_fields(count: int, shape: Sequence[int], sums: NDArray[np.float64], epsilon: float) -> "Tally":
+        return Tally(count, tuple(shape), sums, epsilon)
 
     def __add__(self, other: "Tally") -> "Tally":
         require_same_shape(self.shape, other.shape)

@@ -1,4 +1,4 @@
-"""The randomizations by name."""
+"""The randomizations by name, and which one a point set gets."""
 
 import functools
 from collections.abc import Callable
@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from evenly.constructions.checks import choice
+from evenly.constructions.arithmetic import prime_power
+from evenly.constructions.checks import choice, show
 from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet
+from evenly.constructions.seeds import Rng
+from evenly.randomize.base import Randomized
 from evenly.randomize.linear import digital_shift, lms
 from evenly.randomize.nested import nus
 from evenly.randomize.shift import shift
@@ -23,11 +27,48 @@ RANDOMIZATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def usual_randomization(point_set: PointSet) -> str:
-    """The name of the randomization that keeps this kind of point set's structure."""
-    return "lms" if isinstance(point_set, DigitalNet) else "shift"
+def randomization_name(randomize: str | bool | None) -> str | None:
+    """A user's `randomize` as a name, or None for the usual one."""
+    if randomize is None or isinstance(randomize, bool):
+        return "none" if randomize is False else None
+    return choice("randomize", randomize, RANDOMIZATIONS)
+
+
+def with_randomization(points: PointSet, name: str | None) -> tuple[PointSet, str]:
+    """What to draw from, and how: by default as it was drawn, or in the way that keeps its structure."""
+    if not isinstance(points, PointSet):
+        raise TypeError(f"Expected a point set such as Sobol(d) or Lattice(n, z), got {show(points)}.")
+    if isinstance(points, Randomized) and name is None:
+        return points.source, points.name
+    return points, name or ("lms" if isinstance(points, DigitalNet) else "shift")
 
 
 def randomized(point_set: PointSet, name: str, rng: np.random.Generator) -> PointSet:
     """One draw of the randomization `name`."""
     return RANDOMIZATIONS[choice("randomize", name, RANDOMIZATIONS)](point_set, rng=rng)
+
+
+def nested(points: PointSet) -> tuple[PointSet, list[int]]:
+    """The points in an order whose beginnings are rules too, and the sizes of those."""
+    plain = points.source if isinstance(points, Randomized) else points
+    power = prime_power(points.n) if isinstance(plain, Lattice) or getattr(plain, "_extensible", False) else None
+    if power is None or (isinstance(plain, Lattice) and not plain.embedded and plain is not points):
+        return points, [points.n]
+    if isinstance(points, Lattice):
+        points = Lattice(points.n, points.generating_vector, embedded=True)
+    return points, [power[0] ** k for k in range(power[0] > 16, power[1] + 1)]
+
+
+def qmc_engine(point_set: PointSet, *, randomize: str | bool | None = None, rng: Rng = None) -> Any:
+    """The point set as a `scipy.stats.qmc.QMCEngine`, whose `point_set` is what it walks through.
+
+    A plain set is randomized, as SciPy's engines are, unless `randomize` is False; a randomized one is used as it
+    is. `qmc_quad` gets new randomizations. Lattices of prime-power size come in radical-inverse order.
+
+    >>> evenly.qmc_engine(evenly.Sobol(2), randomize=False).random(2).tolist()
+    [[0.0, 0.0], [0.5, 0.5]]
+    """
+    from evenly.randomize.engine import Engine
+
+    source, name = with_randomization(point_set, randomization_name(randomize))
+    return Engine(source, name, None if source is point_set else point_set, rng=rng)

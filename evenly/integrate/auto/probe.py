@@ -1,6 +1,5 @@
 """The integrand at chosen points, for the pilot: counted, in blocks, and shared among the workers."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,23 +9,36 @@ from numpy.typing import NDArray
 from evenly.integrate.auto.spread import Spread
 from evenly.integrate.auto.warp import from_normal
 from evenly.integrate.driver import Session
-from evenly.integrate.problem import Problem, joined, require_same_shape
+from evenly.integrate.measures.base import Measure, Sample
+from evenly.integrate.problem import joined, require_same_shape
+from evenly.integrate.run.checkpoint import digest
+from evenly.integrate.run.dispatch import Work
+from evenly.integrate.run.parcel import Parcel
 from evenly.integrate.sampling import block_rows
 
 
 @dataclass(frozen=True)
-class _Values:
-    problem: Problem
+class _Values(Work):
+    """The values at a slice of `bases`; or with `moves`, of the points that `Probe.moved` describes."""
+
+    bases: NDArray[np.float64]
+    moves: tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]] | None
     normal: bool
     strict: bool
 
-    def __call__(self, points: NDArray[np.float64]) -> NDArray[Any]:
-        measure = self.problem.measure
+    def _points(self, rows: slice) -> NDArray[np.float64]:
+        if self.moves is None:
+            return self.bases[rows].copy()
+        which, variables, to = self.moves
+        block = self.bases[which[rows]]
+        block[np.arange(len(block)), variables[rows]] = to[rows]
+        return block
 
-        def sample() -> Any:
-            return from_normal(measure, points.copy()) if self.normal else measure._sample(points.copy())
+    def sample(self, measure: Measure, block: slice) -> Sample:
+        return from_normal(measure, self._points(block)) if self.normal else measure._sample(self._points(block))
 
-        return self.problem.values(sample, self.strict)
+    def name(self, block: slice) -> str:
+        return f"pilot {digest(self._points(block), self.normal, self.strict)}"
 
 
 class Probe:
@@ -46,7 +58,7 @@ class Probe:
 
     def at(self, points: NDArray[np.float64], normal: bool = False, strict: bool = True) -> NDArray[Any]:
         """The values at the rows of `points`."""
-        return self._values(len(points), points.__getitem__, normal, strict)
+        return self._values(len(points), _Values(points, None, normal, strict))
 
     def moved(
         self,
@@ -58,22 +70,17 @@ class Probe:
         strict: bool = True,
     ) -> NDArray[Any]:
         """Entry k is the value at `bases[which[k]]` with the coordinate `variables[k]` set to `to[k]`."""
+        return self._values(len(which), _Values(bases, (which, variables, to), normal, strict))
 
-        def points(rows: slice) -> NDArray[np.float64]:
-            block = bases[which[rows]]
-            block[np.arange(len(block)), variables[rows]] = to[rows]
-            return block
-
-        return self._values(len(which), points, normal, strict)
-
-    def _values(
-        self, count: int, points: Callable[[slice], NDArray[np.float64]], normal: bool, strict: bool
-    ) -> NDArray[Any]:
-        session = self._session
-        rows = min(block_rows(session.problem), max(32, -(-count // 4)))
-        blocks = (points(slice(start, start + rows)) for start in range(0, count, rows))
+    def _values(self, count: int, work: _Values) -> NDArray[Any]:
+        session, dispatcher = self._session, self._session.dispatcher
+        blocks = -(-count // max(block_rows(session.problem, 2 * count), 32 * session.problem.vectorized))
+        blocks += blocks % 2 if count >= 32 else 0  # Two workers then end together.
+        cuts = [count * k // blocks for k in range(blocks + 1)]
         parts = []
-        for part in session.runner.map(_Values(session.problem, normal, strict), blocks):
+        for block, part in dispatcher.results(work, Parcel(work), map(slice, cuts, cuts[1:]), blocks):
+            if dispatcher.checkpoint and dispatcher.stored(name := work.name(block)) is None:
+                dispatcher.store({name: part})
             session.spent(len(part))
             parts.append(part)
         values = joined(parts)

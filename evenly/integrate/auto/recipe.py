@@ -19,9 +19,11 @@ from evenly.constructions.search.cbc import cbc
 from evenly.constructions.search.lattices import Lattices
 from evenly.constructions.search.objective import Objective
 from evenly.constructions.weights import POD, WeightTable
+from evenly.integrate.auto.separable import Separable
 from evenly.integrate.auto.warp import IDENTITY, TENT, Control, Rotation, Warped
 from evenly.integrate.measures.base import Measure
 from evenly.integrate.rules import Rule
+from evenly.integrate.run.checkpoint import digest
 
 _LAMBDA = 0.6
 _LARGEST_LATTICE = 2**21
@@ -96,6 +98,12 @@ class FittedRule:
     def _order(self) -> NDArray[np.int64]:
         return np.argsort(-self.importance, kind="stable")
 
+    @property
+    def _signature(self) -> str:
+        """What tells it from other candidates in a checkpoint, leaving out whatever rounding could change."""
+        tilt = None if self._tilts is None else f"{np.abs(self._tilts).sum():.3g}"
+        return f"{self.kind} {digest(self._order, self._maps, self._mirrored, self._rotation is None, tilt)}"
+
     def __str__(self) -> str:
         kinds = {
             "lattice": "a fitted lattice",
@@ -130,6 +138,11 @@ class Sized(Rule):
         self._fitted, self._control, self._effort = fitted, control, effort
         self.name, self.sizes = fitted.kind, [size]
         self.randomization = "shift" if fitted.kind == "lattice" else "lms"
+
+    @property
+    def signature(self) -> str:
+        cells = len(self._control.lefts) if isinstance(self._control, Separable) else int(self._control is not None)
+        return f"{self._fitted._signature} {self.sizes[0]} {self._effort} {cells}"
 
     def source(self, size: int) -> PointSet:
         return self._fitted._source(size, self._effort)

@@ -63,16 +63,14 @@ def refine(
         noise = np.logaddexp(*noises)
         gaps = np.array([a.log_distance(b) for a, b in zip(totals, finer, strict=True)])
         errors = np.logaddexp(gaps, noises.min(axis=0))  # Either sum is within the gap of the other.
-        if checked:  # What is only the larger rule's own rounding says nothing against the smaller.
-            blurred = noises[1] > np.array([total.log_value.real for total in totals]) - 7
-            errors = np.where((gaps <= noise) | blurred, np.minimum(errors, passed), errors)
-        settled = (gaps <= noise + 2) | ((gaps < before - 3) & np.isfinite(before)) | (checked and streak > 0)
+        settled = (gaps <= noise + 2) | ((gaps < before - 3) & np.isfinite(before)) | checked
+        if checked:  # The larger rule's own rounding says nothing against the smaller, whose value is kept.
+            sizes_now = np.array([total.log_value.real for total in totals])
+            kept = np.where((gaps <= noise) | (noises[1] > sizes_now - 7), passed, np.maximum(errors, passed))
+            if (kept <= log_allowed(sizes_now)).all():
+                return Refined(totals, kept, nodes, True, points + max(total.points for total in finer))
         within = errors <= log_allowed(np.array([total.log_value.real for total in finer]))
-        streak = streak + 1 if (settled & within).all() else 0
-        if checked and streak > agreements:  # Large rules have less accurate weights, so the check's value is not kept.
-            return Refined(
-                totals, np.maximum(errors, passed), nodes, True, points + max(total.points for total in finer)
-            )
+        streak = streak + 1 if (settled & within).all() and not checked else 0
         checked, passed = False, errors
         ratio = math.log(fitting[0] / nodes)
         growth = tuple(

@@ -1,0 +1,1 @@
+"""Multilevel quasi-Monte Carlo."""

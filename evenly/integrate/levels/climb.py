@@ -1,0 +1,95 @@
+"""Adding points and levels until the two errors together meet the tolerance."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evenly.integrate.levels.ladder import Reading, Rung, most_useful
+from evenly.integrate.levels.result import Level
+from evenly.integrate.result import plain
+from evenly.integrate.stopping import Goal
+
+_BIAS_SHARE = 0.5
+
+
+@dataclass
+class Climb:
+    """`rung(level)` makes a level, of which there are `most`. If `fixed`, all are used and the bias does not count."""
+
+    rung: Callable[[int], Rung]
+    goal: Goal
+    budget: float
+    rate: float | None
+    most: int
+    fixed: bool
+    _rungs: list[Rung] = field(default_factory=list, init=False)
+
+    def error(self, reading: Reading) -> NDArray[np.float64]:
+        """What the tolerance applies to."""
+        return reading.statistical + (0 if self.fixed else reading.bias)
+
+    def readings(self) -> Iterator[tuple[Reading, tuple[Level, ...]]]:
+        """The state after the first points, and after each addition."""
+        # An unknown rate needs three differences to show.
+        first = [self.rung(k) for k in range(self.most if self.fixed else min(self.most, 3 + (self.rate is None)))]
+        if (needed := sum(rung.next_cost for rung in first)) > self.budget:
+            raise ValueError(
+                f"The first points on {len(first)} levels cost {needed:.3g}, more than max_cost = {self.budget:.3g}. "
+                "Raise max_cost, or use fewer levels or a smaller point set."
+            )
+        chosen: list[Rung] = first
+        while chosen:
+            for rung in chosen:
+                rung.grow()
+            self._rungs += [rung for rung in chosen if rung not in self._rungs]
+            reading = Reading.of(self._rungs, self.rate)
+            parts = tuple(
+                Level(value=plain(r.last.value), error=plain(error), n_evals=r.last.count, cost=r.last.count * r.cost)
+                for r, error in zip(self._rungs, reading.errors, strict=True)
+            )
+            yield reading, parts
+            left = self.budget - sum(part.cost for part in parts)
+            chosen = [rung for rung in [self._next(reading)] if rung is not None and rung.next_cost <= left]
+
+    def _next(self, reading: Reading) -> Rung | None:
+        rungs, allowed = self._rungs, self.goal.allowed(reading.value)
+        if (self.error(reading) <= allowed).all():
+            return None
+        # While the value is uncertain, so is a relative tolerance, and its low end would call for needless levels.
+        generous = self.goal.allowed(np.abs(reading.value) + reading.statistical)
+        biased = (reading.bias > _BIAS_SHARE * generous) & (self.error(reading) > allowed) & (not self.fixed)
+        if (biased & (reading.statistical < 4 * np.maximum(reading.bias, allowed))).any():
+            if len(rungs) > 1 and (reading.bare_bias < reading.bias / 2)[biased].all():  # The bias is mostly noise.
+                noise = [
+                    (rung.last.stderr * 2 ** (k * reading.rate))[biased].max() for k, rung in enumerate(rungs[-2:])
+                ]
+                return rungs[-2 + int(np.argmax(noise))] if len(rungs) > 2 else rungs[-1]
+            if len(rungs) < self.most:
+                return self.rung(len(rungs))
+            room = np.where(reading.bias < 0.9 * allowed, allowed - reading.bias, np.maximum(allowed, reading.bias) / 2)
+            if (reading.statistical <= room).all():
+                return None
+        rounding = np.hypot.reduce([rung.last.rounding for rung in rungs], axis=0)
+        if (reading.statistical < 2 * rounding).all() and (rounding > allowed).any():
+            return None
+        return most_useful(rungs, reading, allowed)
+
+    def ending(self, reading: Reading) -> str:
+        """What to change, unless the goal is met."""
+        allowed, error = self.goal.allowed(reading.value), self.error(reading)
+        if (error <= allowed).all():
+            return ""
+        with np.errstate(all="ignore"):
+            worst = np.unravel_index(np.argmax(np.nan_to_num(error / allowed)), allowed.shape)
+        words = f"The error {error[worst]:.2g} is above the tolerance {allowed[worst]:.2g}"
+        words += f" in component {[int(k) for k in worst]}. " if worst else ". "
+        if not self.fixed and len(self._rungs) == self.most and reading.bias[worst] > reading.statistical[worst]:
+            return words + (
+                f"The bias is {reading.bias[worst]:.2g} with all {self.most} levels in use: give costs for more, "
+                f"or levels={self.most} to take the finest as the truth."
+            )
+        if abs(reading.value[worst]) <= 2 * error[worst] and (self.goal.atol is None or not self.goal.atol.any()):
+            return words + "The integral may be zero, which no rtol can reach: set atol."
+        return words + f"Raise max_cost from {self.budget:.3g}, or loosen rtol or atol."

@@ -1,0 +1,1 @@
+"""Where the integrand runs, and how its results outlive the process."""

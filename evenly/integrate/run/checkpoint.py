@@ -1,0 +1,88 @@
+"""What a checkpoint belongs to. A run is repeatable from its seed, so resuming replays it on the stored results."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from evenly.constructions.checks import show
+from evenly.constructions.seeds import Rng, replayable_seed
+from evenly.integrate.measures.base import Measure
+from evenly.integrate.run.journal import Journal
+
+
+class Checkpoint:
+    """A context manager with the run's seed and stored results. Without a path, it stores nothing."""
+
+    def __init__(self, path: str | os.PathLike[str] | None, rng: Rng) -> None:
+        if path is not None and not isinstance(path, str | os.PathLike):
+            raise TypeError(f"checkpoint must be the path of a file, got {show(path)}.")
+        seed = replayable_seed(rng)
+        self._journal = None if path is None else Journal(path)
+        stored = self.get("problem")
+        self.seed: int = stored["seed"] if stored and rng is None else seed
+
+    def __bool__(self) -> bool:
+        return self._journal is not None
+
+    def get(self, key: str) -> Any:
+        """What is stored under `key`, or None."""
+        return None if self._journal is None else self._journal.get(key)
+
+    def update(self, changes: Mapping[str, Any]) -> None:
+        """Store all of these at once; None deletes."""
+        if self._journal is not None:
+            self._journal.update(changes)
+
+    def claim(self, key: str, facts: Mapping[str, Any]) -> None:
+        """Record what the results under `key` are of, or refuse the file if they are of something else."""
+        if (stored := self.get(key)) is None:
+            self.update({key: facts})
+            return
+        for name, new in facts.items():
+            old = stored.get(name)
+            if isinstance(new, np.ndarray):
+                if not alike(old, new, 1e-10):
+                    raise self.foreign(f"its {name} is different")
+            elif old != new:
+                raise self.foreign(f"its {name} is {show(old)}, not {show(new)}")
+
+    def foreign(self, reason: str) -> ValueError:
+        """The refusal of a file that belongs to another problem."""
+        assert self._journal is not None
+        return ValueError(
+            f"The checkpoint {self._journal.path} is of another problem: {reason}. It was left as it is. "
+            "Repeat the earlier call, or name a new file."
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._journal is not None:
+            self._journal.close()
+
+
+def alike(old: Any, new: np.ndarray, tolerance: float) -> bool:
+    """Whether two arrays differ by no more than another processor's rounding might make them."""
+    if np.shape(old) != new.shape:
+        return False
+    scale = np.abs(np.nan_to_num(new, posinf=0, neginf=0)).max(axis=0)
+    return bool(np.isclose(old, new, rtol=0, atol=tolerance * scale, equal_nan=True).all())
+
+
+def measure_facts(measure: Measure) -> dict[str, Any]:
+    """The dimension, and the images of a few points."""
+    u = (np.arange(1, 4 * measure._inputs + 1) * 0.6180339887498949 % 1 * 0.9 + 0.05).reshape(4, -1)
+    x, weight, _ = measure._sample(u)
+    return {"dimension": measure.dim, "domain": np.column_stack([x, np.ones(4) * (1 if weight is None else weight)])}
+
+
+def digest(*parts: Any) -> str:
+    """A short name for arrays and plain values."""
+    state = hashlib.blake2b(digest_size=10)
+    for part in parts:
+        state.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return state.hexdigest()

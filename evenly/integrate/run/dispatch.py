@@ -1,0 +1,115 @@
+"""Getting an integrand's results on blocks of points: from the checkpoint if it has them, else from the workers."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evenly.integrate.measures.base import Measure, Sample
+from evenly.integrate.problem import Problem
+from evenly.integrate.run.checkpoint import Checkpoint, alike, measure_facts
+from evenly.integrate.run.execution import Runner
+from evenly.integrate.run.parcel import Parcel
+
+_WITNESSES = 8
+
+
+class Work(ABC):
+    """How the blocks of one stage, which are ranges of indices, turn into points and then into results."""
+
+    #: Whether NaN and infinity are errors.
+    strict = True
+
+    @abstractmethod
+    def sample(self, measure: Measure, block: Any) -> Sample:
+        """The block's points, in a new array."""
+
+    @abstractmethod
+    def name(self, block: Any) -> str:
+        """The key of its result in a checkpoint."""
+
+    def reduce(self, block: Any, values: NDArray[Any]) -> Any:
+        """What is kept of the values: arrays and plain data."""
+        return values
+
+
+class _Order(NamedTuple):
+    block: Any
+    wants_witnesses: bool
+
+
+class Dispatcher:
+    """Evaluates one problem's integrand.
+
+    Code cannot be compared, and may be repaired between runs. So a checkpoint knows its integrand by a few values,
+    its witnesses, which are evaluated again on resuming.
+    """
+
+    def __init__(self, problem: Problem, runner: Runner, checkpoint: Checkpoint, label: str = "f") -> None:
+        self.problem, self._runner, self.checkpoint, self.label = problem, runner, checkpoint, label
+        self._parcel, self._wants_witnesses = Parcel(problem), bool(checkpoint)
+        if checkpoint:
+            checkpoint.claim(f"{label}/measure", measure_facts(problem.measure))
+            if (witnesses := checkpoint.get(f"{label}/witnesses")) is not None:
+                self._cross_examine(*witnesses)
+
+    def results(self, work: Work, parcel: Parcel, blocks: Iterable[Any], count: int) -> Iterator[tuple[Any, Any]]:
+        """Each of about `count` blocks with its result, in order. Storing that result is for the caller."""
+        orders = (_Order(block, self._wants_witnesses) for block in blocks)
+
+        def known(order: _Order) -> Any:
+            result = self.checkpoint.get(f"{self.label}/{work.name(order.block)}") if self.checkpoint else None
+            return None if result is None else (result, None)
+
+        def witnessed(order: _Order, outcome: Any) -> Any:
+            result, witnesses = outcome
+            if witnesses is not None and self._wants_witnesses:
+                self._record(work, order.block, *witnesses)
+            return result
+
+        def early(order: _Order, outcome: Any) -> None:
+            self.store({work.name(order.block): witnessed(order, outcome)})
+
+        shared = (self._parcel, parcel)
+        for order, outcome in self._runner.map(_do, shared, orders, count, known, early if self.checkpoint else None):
+            yield order.block, witnessed(order, outcome)
+
+    def stored(self, key: str) -> Any:
+        """This problem's entry in the checkpoint, or None."""
+        return self.checkpoint.get(f"{self.label}/{key}")
+
+    def store(self, changes: Mapping[str, Any]) -> None:
+        """Change this problem's entries in the checkpoint, all at once."""
+        self.checkpoint.update({f"{self.label}/{key}": value for key, value in changes.items()})
+
+    def _record(self, work: Work, block: Any, rows: NDArray[np.int64], values: NDArray[Any]) -> None:
+        # Equal values, such as an option's zeros, say little: they serve only until others turn up.
+        self._wants_witnesses = bool((values == values[0]).all())
+        if not self._wants_witnesses or self.stored("witnesses") is None:
+            sample = [part[rows] if np.ndim(part) else part for part in work.sample(self.problem.measure, block)]  # type: ignore[index,arg-type]
+            self.store({"witnesses": [sample, values]})
+
+    def _cross_examine(self, sample: list[Any], old: NDArray[Any]) -> None:
+        [(_, new)] = self._runner.map(_values_at, [self._parcel], [Sample(*sample)], 1, lambda _: None)
+        if not alike(old, new, max(1e-8, 100 * float(np.finfo(old.dtype).eps))):
+            raise self.checkpoint.foreign(
+                f"{self.label} now has other values at the {len(old)} points that were kept to recognize it"
+            )
+        self._wants_witnesses = bool((old == old[0]).all())
+
+
+def _do(problem: Problem, work: Work, order: _Order) -> tuple[Any, Any]:
+    values = problem.values(functools.partial(work.sample, problem.measure, order.block), work.strict)
+    witnesses = None
+    if order.wants_witnesses and work.strict:
+        ranked = np.argsort(np.abs(values).reshape(len(values), -1).sum(axis=1), kind="stable")
+        rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, _WITNESSES).astype(int))]
+        witnesses = rows, values[rows]
+    return work.reduce(order.block, values), witnesses
+
+
+def _values_at(problem: Problem, sample: Sample) -> NDArray[Any]:
+    return problem.values(lambda: sample._replace(x=sample.x.copy()))
