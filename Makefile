@@ -14,6 +14,7 @@ lint: .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 benchmarks: .venv/.benchmark
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
@@ -25,5 +26,5 @@ benchmarks: .venv/.benchmark
 	touch $@
 
 .venv/.test .venv/.lint .venv/.benchmark: .venv/.%: .venv/.package
-	$(BIN)/python -m pip install -q --group $*
+	$(BIN)/python -m pip install -q -e ".[plot,dask,web,examples]" --group $*
 	touch $@

@@ -37,15 +37,15 @@ def placement(f: object, workers: int, scheduler: str | None) -> Iterator[dict[s
     elif count == 1 or isinstance(f, str):
         yield {"workers": count}
     else:
+        others = set(multiprocessing.active_children())
         with ProcessPoolExecutor(count, initializer=follow_parent) as pool:
             try:
                 yield {"executor": pool}
             except BrokenExecutor:
                 raise IntegrandError("A worker process died. Try --workers 1 to see why.") from None
-            except KeyboardInterrupt:
-                _end_children()
-                raise
-            _end_children()  # After Ctrl-C they may be deep in blocks that nobody wants.
+            finally:  # After Ctrl-C or a failure they may be deep in blocks that nobody wants.
+                for child in set(multiprocessing.active_children()) - others:
+                    child.terminate()
 
 
 def follow_parent() -> None:
@@ -60,8 +60,3 @@ def follow_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-def _end_children() -> None:
-    for child in multiprocessing.active_children():
-        child.terminate()

@@ -47,9 +47,10 @@ class _Sums(Work):
         return points
 
     def sample(self, measure: Measure, block: Block) -> Sample:
-        out = np.empty((len(block.replicates), block.stop - block.start, self.source.dim))
-        for replicate, part in zip(block.replicates, out, strict=True):
-            self.draw(replicate)._write(block.start, part)
+        draws = [self.draw(replicate) for replicate in block.replicates]
+        out = np.empty((len(draws), block.stop - block.start, draws[0].dim))
+        for points, part in zip(draws, out, strict=True):
+            points._write(block.start, part)
         return self._rule.measure(measure)._sample(out.reshape(-1, out.shape[2]))
 
     def reduce(self, block: Block, values: NDArray[Any]) -> list[Any]:

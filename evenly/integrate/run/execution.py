@@ -13,6 +13,8 @@ from evenly.constructions.checks import show
 from evenly.constructions.threads import thread_count
 from evenly.integrate.run.parcel import MissingParcelError, Parcel
 
+_FINISHED = "_evenly_finished"  # The attribute in which an exception carries the results of its task's earlier blocks.
+
 
 @dataclass(eq=False)
 class _Task:
@@ -91,7 +93,7 @@ class Runner:
                     return
                 if queue[0].results is None:
                     for future in wait(flying, timeout=1, return_when=FIRST_COMPLETED).done:
-                        task, outcome = flying.pop(future), future.result()
+                        outcome, task = future.result(), flying.pop(future)
                         if outcome is None:
                             submit(task, True)
                             continue
@@ -129,8 +131,14 @@ def _run(function: Callable[..., Any], parcels: Sequence[Any], blocks: list[Any]
         shared = [parcel.open() for parcel in parcels]
     except MissingParcelError:
         return None
-    start = time.perf_counter()
-    return [function(*shared, block) for block in blocks], time.perf_counter() - start
+    start, results = time.perf_counter(), []
+    try:
+        for block in blocks:
+            results.append(function(*shared, block))
+    except Exception as error:
+        vars(error)[_FINISHED] = results
+        raise
+    return results, time.perf_counter() - start
 
 
 def _salvage(
@@ -140,10 +148,14 @@ def _salvage(
     if queue and queue[0].results is not None:
         _each(early, queue[0].blocks, queue[0].results)
     for future in [future for future in flying if not (cancel and future.cancel())]:
-        if not future.cancelled() and future.exception() is None and (outcome := future.result()) is not None:
+        if future.cancelled():
+            continue
+        if (error := future.exception()) is not None:
+            _each(early, flying[future].blocks, vars(error).pop(_FINISHED, []))
+        elif (outcome := future.result()) is not None:
             _each(early, flying[future].blocks, outcome[0])
 
 
 def _each(function: Callable[[Any, Any], None], blocks: list[Any], results: list[Any]) -> None:
-    for block, result in zip(blocks, results, strict=True):
+    for block, result in zip(blocks, results, strict=False):
         function(block, result)
