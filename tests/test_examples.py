@@ -97,3 +97,44 @@ def test_interlacing_rates(example):
         (_, slope_1, last_1), (_, slope_2, last_2), (_, slope_3, last_3) = rows[randomization]
         assert max(slope_2, slope_3) < slope_1 - 0.6 < -3.2
         assert last_3 < last_2 < last_1 / 100
+
+
+def test_option_prices(example):
+    rows = example("option_prices.py", "--level", 13, "--runs", 4)
+    for name, dimensions in (("geometric Asian", 64), ("geometric basket", 10), ("barrier", 64)):
+        [[dim, price, bar, exact, monte_carlo, _, ours]] = rows[name]
+        assert dim == dimensions
+        assert abs(price - exact) <= bar + 1e-6
+        assert ours < monte_carlo
+    for name in ("Asian", "basket"):
+        [[_, price, _, _, sobol, ours]] = rows[f"arithmetic {name}"]
+        assert 1 < price / rows[f"geometric {name}"][0][1] < 1.2
+        assert ours < sobol / 3
+    assert abs(rows["geometric Asian, wrongly from one dimension"][0][0] - rows["geometric Asian"][0][3]) > 1
+    assert Path("option_prices.png").exists()
+
+
+def test_option_greeks(example):
+    rows = example("option_greeks.py", "--level", 14, "--steps", 16, "--strikes", 90, 110)
+    for name in ("price", "delta", "gamma", "vega"):
+        assert [row[0] for row in rows[name]] == [90, 110]
+        assert all(abs(value - exact) <= bar + 2e-7 < 0.01 * exact for _, value, bar, exact in rows[name])
+    assert Path("option_greeks.png").exists()
+
+
+def test_affine_diffusion(example):
+    rows = example("diffusion_affine.py", "--mesh", 1, "--sizes", 17, 67, "--shifts", 8)
+    for (_, _, error, bound), (_, value, later_error, later_bound) in (rows["dcbc"], rows["icbc"]):
+        assert later_error < error < later_bound < bound < 0.01
+        assert value == pytest.approx(0.035144, rel=0.06)  # The exact mean of u for a = 1.
+    assert Path("diffusion_affine.png").exists()
+
+
+def test_lognormal_diffusion(example):
+    rows = example("diffusion_lognormal.py", "--atol", 6e-4)
+    [[many, many_bar, _, many_cost]], [[one, one_bar, _, one_cost]] = rows["multilevel"], rows["single level"]
+    assert abs(many - one) <= many_bar + one_bar
+    assert max(many_bar, one_bar) + rows["bias of both"][0][0] <= 6.1e-4
+    assert rows["level"][1][1] / rows["level"][2][1] == pytest.approx(4, rel=0.3)
+    assert rows["saving in cost"][0][0] == pytest.approx(one_cost / many_cost, abs=0.06)
+    assert Path("diffusion_lognormal.png").exists()

@@ -90,6 +90,7 @@ class Sampler:
         dispatcher, known = self._dispatcher, len(self.tallies)
         short = [r for r in range(replicates) if r >= known or (self.tallies[r].count < size and self.rule.sizes[1:])]
         total = sum(size - self._reach(replicate) for replicate in short)
+        usual = total // max(1, len(short))
         if dispatcher.checkpoint:
             yield from self._restore(short, size)
         if not short:
@@ -98,12 +99,13 @@ class Sampler:
         if self._work is None or source is not self._work.source:
             self._work = _Sums(self.rule, source, dispatcher.checkpoint.seed, self._key, self._label)
             self._parcel = Parcel(self._work)
-        blocks = self._blocks(short, [self._reach(replicate) for replicate in short], size, rows, total // len(short))
-        for block, results in dispatcher.results(self._work, self._parcel, blocks, total // rows):
-            count = sum(self._add(r, Tally.of_fields(*each)) for r, each in zip(block.replicates, results, strict=True))
+        blocks = self._blocks(short, [self._reach(replicate) for replicate in short], size, rows, usual)
+        count = -(-total // rows) if usual < rows else len(short) * -(-usual // rows)
+        for block, results in dispatcher.results(self._work, self._parcel, blocks, count, rows):
+            added = sum(self._add(r, Tally.of_fields(*each)) for r, each in zip(block.replicates, results, strict=True))
             if dispatcher.checkpoint:
                 self._store(block, size)
-            yield count
+            yield added
 
     def surpassed(self, size: int) -> bool:
         """Whether the checkpoint has gone past this size without stopping at it."""

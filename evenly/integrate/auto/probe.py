@@ -78,7 +78,7 @@ class Probe:
         blocks += blocks % 2 if count >= 32 else 0  # Two workers then end together.
         cuts = [count * k // blocks for k in range(blocks + 1)]
         parts = []
-        for block, part in dispatcher.results(work, Parcel(work), map(slice, cuts, cuts[1:]), blocks):
+        for block, part in dispatcher.results(work, Parcel(work), map(slice, cuts, cuts[1:]), blocks, cuts[1]):
             if dispatcher.checkpoint and dispatcher.stored(name := work.name(block)) is None:
                 dispatcher.store({name: part})
             session.spent(len(part))

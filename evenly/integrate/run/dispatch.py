@@ -12,6 +12,7 @@ from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.problem import Problem
 from evenly.integrate.run.checkpoint import Checkpoint, alike, measure_facts
 from evenly.integrate.run.execution import Runner
+from evenly.integrate.run.pace import Pace
 from evenly.integrate.run.parcel import Parcel
 
 _WITNESSES = 8
@@ -50,14 +51,16 @@ class Dispatcher:
 
     def __init__(self, problem: Problem, runner: Runner, checkpoint: Checkpoint, label: str = "f") -> None:
         self.problem, self._runner, self.checkpoint, self.label = problem, runner, checkpoint, label
-        self._parcel, self._wants_witnesses = Parcel(problem), bool(checkpoint)
+        self._parcel, self._pace, self._wants_witnesses = Parcel(problem), Pace(), bool(checkpoint)
         if checkpoint:
             checkpoint.claim(f"{label}/measure", measure_facts(problem.measure))
             if (witnesses := checkpoint.get(f"{label}/witnesses")) is not None:
                 self._cross_examine(*witnesses)
 
-    def results(self, work: Work, parcel: Parcel, blocks: Iterable[Any], count: int) -> Iterator[tuple[Any, Any]]:
-        """Each of about `count` blocks with its result, in order. Storing that result is for the caller."""
+    def results(
+        self, work: Work, parcel: Parcel, blocks: Iterable[Any], count: int, rows: int
+    ) -> Iterator[tuple[Any, Any]]:
+        """Each of about `count` blocks of `rows` points with its result, in order. The caller stores that result."""
         orders = (_Order(block, self._wants_witnesses) for block in blocks)
 
         def known(order: _Order) -> Any:
@@ -73,8 +76,8 @@ class Dispatcher:
         def early(order: _Order, outcome: Any) -> None:
             self.store({work.name(order.block): witnessed(order, outcome)})
 
-        shared = (self._parcel, parcel)
-        for order, outcome in self._runner.map(_do, shared, orders, count, known, early if self.checkpoint else None):
+        shared, pace = (self._parcel, parcel), self._pace.begin(count, rows)
+        for order, outcome in self._runner.map(_do, shared, orders, pace, known, early if self.checkpoint else None):
             yield order.block, witnessed(order, outcome)
 
     def stored(self, key: str) -> Any:
@@ -93,7 +96,7 @@ class Dispatcher:
             self.store({"witnesses": [sample, values]})
 
     def _cross_examine(self, sample: list[Any], old: NDArray[Any]) -> None:
-        [(_, new)] = self._runner.map(_values_at, [self._parcel], [Sample(*sample)], 1, lambda _: None)
+        [(_, new)] = self._runner.map(_values_at, [self._parcel], [Sample(*sample)], Pace(), lambda _: None)
         if not alike(old, new, max(1e-8, 100 * float(np.finfo(old.dtype).eps))):
             raise self.checkpoint.foreign(
                 f"{self.label} now has other values at the {len(old)} points that were kept to recognize it"

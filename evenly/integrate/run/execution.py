@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from evenly.constructions.checks import show
 from evenly.constructions.threads import thread_count
+from evenly.integrate.run.pace import Pace
 from evenly.integrate.run.parcel import MissingParcelError, Parcel
 
 _FINISHED = "_evenly_finished"  # The attribute in which an exception carries the results of its task's earlier blocks.
@@ -44,7 +45,7 @@ class Runner:
             self._workers = getattr(executor, "_max_workers", None) or thread_count(-1)
         self._executor: Executor | None = executor
         #: Quick blocks are grouped into tasks of this length, which hides the cost of a task.
-        self._seconds = 0.01 if isinstance(executor, ThreadPoolExecutor) else 0.25 if self._client else 0.05
+        self._seconds = 0.01 if isinstance(executor, ThreadPoolExecutor) else 2 if self._client else 0.1
         self._counted = -float("inf")
 
     def map(
@@ -52,11 +53,11 @@ class Runner:
         function: Callable[..., Any],
         shared: Sequence[Parcel],
         blocks: Iterable[Any],
-        count: int,
+        pace: Pace,
         known: Callable[[Any], Any],
         early: Callable[[Any, Any], None] | None = None,
     ) -> Iterator[tuple[Any, Any]]:
-        """Each of about `count` blocks with `function(*shared, block)`, in order, unless `known(block)` has that.
+        """Each block with `function(*shared, block)`, in order, unless `known(block)` has that.
 
         `early` gets the results that have to wait for their turn, and after a failure those whose turn never comes.
         At most two tasks for each worker are unfinished at any time.
@@ -66,7 +67,7 @@ class Runner:
                 result = known(block)
                 yield block, function(*(parcel.open() for parcel in shared), block) if result is None else result
             return
-        waiting, group = iter(blocks), 1
+        waiting = iter(blocks)
         queue: collections.deque[_Task] = collections.deque()
         flying: dict[Future[Any], _Task] = {}
 
@@ -79,11 +80,9 @@ class Runner:
             while True:
                 workers = self._worker_count()
                 while len(flying) < 2 * workers and len(queue) < 16 * workers:
-                    # The last tasks shrink, so that all the workers end together.
-                    taken = list(itertools.islice(waiting, max(1, min(group, count // (2 * workers)))))
+                    taken = list(itertools.islice(waiting, pace.take(workers, self._seconds)))
                     if not taken:
                         break
-                    count -= len(taken)
                     for fresh, run in itertools.groupby(((b, known(b)) for b in taken), lambda pair: pair[1] is None):
                         members, results = map(list, zip(*run, strict=True))
                         queue.append(task := _Task(members, None if fresh else results))
@@ -98,7 +97,7 @@ class Runner:
                             submit(task, True)
                             continue
                         task.results, seconds = outcome
-                        group = max(1, min(4 * group, int(len(task.blocks) * self._seconds / max(seconds, 1e-6))))
+                        pace.observe(len(task.blocks), seconds)
                         if early is not None and task is not queue[0]:
                             _each(early, task.blocks, task.results)
                 while queue and (ready := queue[0].results) is not None:
