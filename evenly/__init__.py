@@ -1,8 +1,9 @@
 """High-dimensional integration with quasi-Monte Carlo rules built for the integrand.
 
-The names below are the public interface; the sub-packages are private.
+The names below are the public interface; `plot` aside, the sub-packages are private.
 """
 
+from evenly import plot
 from evenly.constructions.bounds.best import best_bound
 from evenly.constructions.bounds.dcbc import dcbc
 from evenly.constructions.bounds.guarantee import Guarantee
@@ -72,6 +73,7 @@ __all__ = [
     "multilevel",
     "normal_quantile",
     "nus",
+    "plot",
     "qmc_engine",
     "random_prime",
     "randomized_error",

@@ -8,18 +8,20 @@ from typing import Annotated
 import typer
 
 import evenly
-from evenly.cli import build, convert, integrate, mdi, points
+from evenly.cli import build, convert, integrate, mdi, plot, points, serve
 from evenly.cli.latnet import run as latnet
+from evenly.cli.options import FORMULA_FIRST
 from evenly.cli.reporting import command
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-# A formula may begin with a minus sign.
-app.command("integrate", context_settings={"ignore_unknown_options": True})(command(integrate.run))
-app.command("mdi", context_settings={"ignore_unknown_options": True})(command(mdi.run))
+app.command("integrate", context_settings=FORMULA_FIRST)(command(integrate.run))
+app.command("mdi", context_settings=FORMULA_FIRST)(command(mdi.run))
 app.command("points")(command(points.run))
 app.command("build")(command(build.run))
 app.command("convert")(command(convert.run))
 app.command("merit")(command(build.merit))
+app.command("serve")(command(serve.run))
+app.add_typer(plot.app, name="plot")
 app.command(
     "latnetbuilder", add_help_option=False, context_settings={"ignore_unknown_options": True, "allow_extra_args": True}
 )(command(latnet.run))

@@ -12,7 +12,7 @@ import typer
 
 import evenly
 from evenly.cli import criteria
-from evenly.cli.options import Json, Randomize, Seed, count_option
+from evenly.cli.options import Dim, Json, Randomize, Seed, count_option
 from evenly.cli.reporting import FAILED, print_json
 from evenly.cli.user_code import integrand
 from evenly.cli.workers import placement
@@ -27,28 +27,34 @@ Bounds = Annotated[
     typer.Option(metavar="LOW:HIGH", help="A box, such as 0:pi,0:inf. One pair serves for every variable."),
 ]
 Normal = Annotated[bool, typer.Option("--normal", help="Take the variables as standard normal.")]
+Integrand = Annotated[
+    str, typer.Argument(metavar="INTEGRAND", help='A formula such as "exp(-sum(x**2))", or file.py:function.')
+]
+Rtol = Annotated[float | None, typer.Option(help="Relative tolerance; 1e-4 if nothing else is given.")]
+Atol = Annotated[float | None, typer.Option(help="Absolute tolerance.")]
+Budget = Annotated[int | None, count_option("--n", help="Spend this many evaluations instead.")]
+Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
+Vectorized = Annotated[bool, typer.Option(help="Whether the function takes all the points at once.")]
 
 
 def run(
-    target: Annotated[
-        str, typer.Argument(metavar="INTEGRAND", help='A formula such as "exp(-sum(x**2))", or file.py:function.')
-    ],
-    dim: Annotated[int | None, typer.Option(help="The number of variables.")] = None,
+    target: Integrand,
+    dim: Dim = None,
     bounds: Bounds = None,
     normal: Normal = False,
-    rtol: Annotated[float | None, typer.Option(help="Relative tolerance; 1e-4 if nothing else is given.")] = None,
-    atol: Annotated[float | None, typer.Option(help="Absolute tolerance.")] = None,
-    n: Annotated[int | None, count_option("--n", help="Spend this many evaluations instead.")] = None,
+    rtol: Rtol = None,
+    atol: Atol = None,
+    n: Budget = None,
     max_evals: Annotated[
         int | None, count_option(help="The most evaluations for a tolerance; 2^26 by default.")
     ] = None,
     confidence: Annotated[float, typer.Option(help="The confidence of the error bar.")] = 0.99,
-    method: Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")] = "auto",
+    method: Method = "auto",
     points: Annotated[Path | None, typer.Option(help="A file with the point set to use.")] = None,
     b: criteria.CoordinateBounds = None,
     B: criteria.OrderBounds = None,
     randomize: Randomize = None,
-    vectorized: Annotated[bool, typer.Option(help="Whether the function takes all the points at once.")] = True,
+    vectorized: Vectorized = True,
     seed: Seed = None,
     workers: Annotated[int, typer.Option(help="Processes, or threads for a formula; -1 for one on each core.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
@@ -82,7 +88,7 @@ def run(
 
 def domain(f: object, dim: int | None, bounds: list[str] | None, normal: bool) -> dict[str, Any]:
     """The arguments `dim`, `bounds` and `measure`."""
-    limits = np.array(_limits(bounds)) if bounds else None
+    limits = np.array(box_limits(bounds)) if bounds else None
     if dim is None and limits is not None and limits.ndim == 2:
         dim = len(limits)
     if dim is None and (dim := (isinstance(f, str) and implied_dimension(f)) or None) is None:
@@ -108,9 +114,10 @@ def report(result: evenly.Result, json: bool) -> None:
         raise typer.Exit(FAILED)
 
 
-def _limits(texts: list[str]) -> list[list[float]] | list[float]:
+def box_limits(texts: list[str]) -> list[list[float]] | list[float]:
+    """`bounds` from pairs LOW:HIGH."""
     pairs = [pair.split(":") for text in texts for pair in text.split(",")]
     if any(len(pair) != 2 for pair in pairs):
-        raise ValueError(f"--bounds takes pairs LOW:HIGH, such as 0:1,0:inf; got {','.join(texts)!r}.")
+        raise ValueError(f"The bounds must be pairs LOW:HIGH, such as 0:1,0:inf; got {','.join(texts)!r}.")
     limits = [[float(constant_value(parse(limit, {})).item()) for limit in pair] for pair in pairs]
     return limits[0] if len(limits) == 1 else limits

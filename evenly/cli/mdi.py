@@ -6,13 +6,13 @@ import typer
 
 import evenly
 from evenly.cli.integrate import Bounds, Normal, domain, report
-from evenly.cli.options import Json, count_option
+from evenly.cli.options import Dim, Json, count_option
 from evenly.cli.user_code import integrand
 
 
 def run(
     formula: Annotated[str, typer.Argument(help='A formula such as "exp(-sum(x**2)/2)".')],
-    dim: Annotated[int | None, typer.Option(help="The number of variables.")] = None,
+    dim: Dim = None,
     rule: Annotated[str, typer.Option(help="gauss, grid or lattice.")] = "gauss",
     a: Annotated[int | None, count_option("--a", help="Nodes on each axis, or the Korobov parameter.")] = None,
     n: Annotated[int | None, count_option("--n", help="The number of points, such as 10^12+1.")] = None,

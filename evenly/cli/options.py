@@ -28,6 +28,11 @@ def require_writable(path: Path | None) -> None:
         raise ValueError(f"Cannot write {path}. Name a file in a folder that exists and is writable.")
 
 
+#: For a command whose argument may begin with a minus sign.
+FORMULA_FIRST = {"ignore_unknown_options": True}
+
+Source = Annotated[str, typer.Argument(help="sobol, lattice, or a file with a point set.")]
+Dim = Annotated[int | None, typer.Option(help="The dimension.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Format = Annotated[str | None, typer.Option(help="The format of the file read, if it does not say.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="Makes the run repeatable.")]

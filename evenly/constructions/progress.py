@@ -2,7 +2,8 @@
 
 import sys
 import time
-from typing import TYPE_CHECKING, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, ClassVar, Self
 
 if TYPE_CHECKING:
     from rich.progress import Progress as RichProgress
@@ -13,14 +14,21 @@ _PATIENCE = 1.0
 class Progress:
     """A context manager. `enabled=None` shows the bar on a terminal only."""
 
+    #: In a process that works for the web page, what gets the share done and the note, in place of a bar.
+    listener: ClassVar[Callable[[float, str], None] | None] = None
+
     def __init__(self, title: str, enabled: bool | None = None) -> None:
         self._title = title
         self.wanted = sys.stderr is not None and sys.stderr.isatty() if enabled is None else enabled
+        self.wanted |= Progress.listener is not None
         self._due = time.monotonic() + (0 if enabled else _PATIENCE)
         self._bar: RichProgress | None = None
 
     def update(self, done: float, total: float, note: str = "") -> None:
         """Report that `done` of `total` units are finished."""
+        if Progress.listener is not None:
+            Progress.listener(done / total if total else 0, note)
+            return
         if not self.wanted or time.monotonic() < self._due:
             return
         if self._bar is None:

@@ -1,5 +1,6 @@
 """The loop that enlarges a rule until the goal is met."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +28,8 @@ class Outcome:
     bound: float | None = None
     importance: NDArray[np.float64] | None = None
     rule: Any = None
+    #: The estimates that the same rule gave in the pilot.
+    trials: Sequence[Estimate] = ()
 
 
 @dataclass

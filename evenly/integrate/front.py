@@ -139,6 +139,8 @@ def integrate(
         else:
             outcome = integrate_automatically(session)
     last = outcome.history[-1]
+    # Two randomizations, which are there for Ctrl-C, give a bar too wide to say anything.
+    rounds = [each for each in (*outcome.trials, *outcome.history) if each.replicates != 2 or each is last]
     converged, warning = verdict(goal, outcome)
     if warning:
         warnings.warn(warning, IntegrationWarning, stacklevel=2)
@@ -155,5 +157,5 @@ def integrate(
         bound=outcome.bound,
         importance=outcome.importance,
         rule=outcome.rule,
-        history=[(each.spent, each.value, each.error) for each in outcome.history],
+        history=[(each.spent, each.value, each.error) for each in rounds],
     )

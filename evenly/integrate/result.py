@@ -1,5 +1,6 @@
 """The result of an integration."""
 
+import html
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -44,7 +45,7 @@ class Result:
     importance: NDArray[np.float64] | None = None
     #: The rule that was fitted, if any: pass it as `rule` to integrate a similar function with no pilot.
     rule: Any = field(default=None, repr=False)
-    #: (evaluations, value, error) after each round of sampling.
+    #: (evaluations, value, error) after each round of sampling with the chosen rule, its trials in the pilot included.
     history: tuple[tuple[int, Any, Any], ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
@@ -61,6 +62,26 @@ class Result:
         state = "" if self.converged else ", not converged"
         state += "" if self.bound is None else f", RMS error at most {self.bound:.2g}"
         return f"{self}  ({count_of(self.n_evals)} evaluations{state})"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            f'<tr><th style="text-align:right;vertical-align:top">{name}</th>'
+            f'<td style="text-align:left;max-width:45em;white-space:pre-wrap">{html.escape(text)}</td></tr>'
+            for name, text in self._facts().items()
+        )
+        return f"<table>{rows}</table>"
+
+    def _facts(self) -> dict[str, str]:
+        """The result in words, for a notebook or a page."""
+        level = f", {100 * self.confidence:g}% confidence" if self.method != "mdi" else ""
+        facts = {"Integral": f"{self}{level if np.isfinite(self.error).all() else ''}"}
+        facts |= {} if self.converged else {"Converged": "No"}
+        facts |= {} if self.bound is None else {"Guarantee": f"RMS error at most {self.bound:.3g}"}
+        facts |= {"Evaluations": count_of(self.n_evals), "Method": self.message}
+        if self.importance is not None:
+            leading = np.argsort(-self.importance, kind="stable")[:6]
+            facts["Importance"] = ", ".join(f"x{j + 1} {self.importance[j]:.0%}" for j in leading)
+        return facts | ({} if self.seed is None else {"Seed": str(self.seed)})
 
     def __float__(self) -> float:
         return float(self.value)

@@ -42,7 +42,9 @@ def integrate_automatically(session: Session) -> Outcome:
     if isinstance(winner.candidate.control, Separable):  # The control belongs to this integrand alone.
         fitted = next(fitted_lattice(findings)).rule
     why = _reasons(surveyed, ranked, outcome.history[-1], pilot)
-    return replace(outcome, description=f"{outcome.description} {why}", importance=surveyed.importance, rule=fitted)
+    trials = [estimate for estimate in winner.estimates if estimate is not outcome.history[0]]
+    description = f"{outcome.description} {why}"
+    return replace(outcome, description=description, importance=surveyed.importance, rule=fitted, trials=trials)
 
 
 def _pilot(session: Session) -> tuple[Findings, list[Entrant]] | Outcome | str:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from evenly.integrate.result import Result
 
 
@@ -29,3 +31,7 @@ class MultilevelResult(Result):
     #: The evaluations times their costs.
     cost: float
     levels: tuple[Level, ...] = field(repr=False)
+
+    def _facts(self) -> dict[str, str]:
+        parts = f"{np.max(self.statistical_error):.2g} statistical, and a bias of about {np.max(self.bias):.2g}"
+        return super()._facts() | {"Errors": parts, "Cost": f"{self.cost:.3g}"}

@@ -1,0 +1,135 @@
+"""`evenly plot`."""
+
+import contextlib
+import re
+import sys
+from collections.abc import Callable
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import evenly
+from evenly.cli import integrate, options
+from evenly.cli.points import named_point_set
+from evenly.cli.reporting import command
+from evenly.cli.user_code import integrand
+from evenly.constructions.checks import choice
+from evenly.constructions.formats.atomic import atomic_write
+from evenly.integrate.problem import Problem
+from evenly.plot.canvas import offscreen
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Draw a point set or an integration.")
+
+Output = Annotated[Path, typer.Option("--output", "-o", help="A .png, .svg or .pdf file.")]
+Coordinates = Annotated[str | None, typer.Option(help="Such as 1,2,7 or 1..5; they count from 1.")]
+Size = Annotated[int | None, options.count_option("--n", help="The number of points.")]
+
+
+@app.command()
+@command
+def projections(
+    source: options.Source,
+    dim: options.Dim = None,
+    n: Size = None,
+    coordinates: Coordinates = None,
+    format: options.Format = None,
+    randomize: options.Randomize = None,
+    seed: options.Seed = None,
+    output: Output = Path("projections.png"),
+) -> None:
+    """The points in each pair of coordinates."""
+
+    def draw(ax: Any) -> None:
+        points = named_point_set(source, dim, n, format=format, randomize=randomize, seed=seed, ordered=True)
+        evenly.plot.projections(points, _coordinates(coordinates), n=n, ax=ax)
+
+    _save(draw, output, (6, 6.2))
+
+
+@app.command("t-values")
+@command
+def t_values(
+    source: options.Source,
+    dim: options.Dim = None,
+    n: Size = None,
+    coordinates: Coordinates = None,
+    format: options.Format = None,
+    output: Output = Path("t-values.png"),
+) -> None:
+    """A digital net's t-value in each pair of coordinates."""
+
+    def draw(ax: Any) -> None:
+        net = named_point_set(source, dim, n, format=format, ordered=True)
+        evenly.plot.t_values(net, _coordinates(coordinates), n=n, ax=ax)
+
+    _save(draw, output, (6.4, 5.4))
+
+
+@app.command()
+@command
+def tensorization(
+    source: Annotated[str, typer.Argument(help="A file with a lattice; or with --n, a generating vector such as 1,7.")],
+    n: Size = None,
+    coordinates: Coordinates = None,
+    format: options.Format = None,
+    output: Output = Path("tensorization.png"),
+) -> None:
+    """A lattice beside its affine tensorization."""
+    if not re.fullmatch(r"\d{1,20}(,\d{1,20})+", source):
+        lattice = evenly.load(source, format=format, n=n)
+    elif n is None:
+        raise ValueError("A generating vector needs the number of points. Add --n, such as --n 81.")
+    else:
+        lattice = evenly.Lattice(n, [int(z) for z in source.split(",")])
+    _save(lambda ax: evenly.plot.tensorization(lattice, _coordinates(coordinates), ax=ax), output, (9, 4.8))
+
+
+@app.command("convergence", help="The error bar against evaluations.", context_settings=options.FORMULA_FIRST)
+@app.command("importance", help="Each variable's share of the variation.", context_settings=options.FORMULA_FIRST)
+@command
+def _of_a_result(
+    context: typer.Context,
+    target: integrate.Integrand,
+    dim: options.Dim = None,
+    bounds: integrate.Bounds = None,
+    normal: integrate.Normal = False,
+    rtol: integrate.Rtol = None,
+    atol: integrate.Atol = None,
+    n: integrate.Budget = None,
+    method: integrate.Method = "auto",
+    vectorized: integrate.Vectorized = True,
+    seed: options.Seed = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="A .png, .svg or .pdf file.")] = None,
+) -> None:
+    def draw(ax: Any) -> None:
+        with contextlib.redirect_stdout(sys.stderr):
+            where = integrate.domain(f := integrand(target), dim, bounds, normal)
+            sampled = Problem.of(f, **where).f  # A formula could otherwise be integrated with no rounds or pilot.
+            goal: dict[str, Any] = {"rtol": rtol, "atol": atol, "n": n}
+            result = evenly.integrate(
+                lambda x: sampled(x), **where, **goal, method=method, vectorized=vectorized or f is target, rng=seed
+            )
+        print(repr(result))
+        getattr(evenly.plot, str(context.info_name))(result, ax=ax)
+
+    _save(draw, output or Path(f"{context.info_name}.png"), (6.4, 4.4))
+
+
+def _save(draw: Callable[[Any], object], output: Path, size: tuple[float, float]) -> None:
+    suffix = choice("The output's suffix", output.suffix.lower(), (".png", ".svg", ".pdf"))
+    options.require_writable(output)
+    draw(ax := offscreen(size))
+    with atomic_write(output) as file:
+        ax.figure.savefig(file, format=suffix[1:], dpi=130)
+    print(f"Saved in {output}")
+
+
+def _coordinates(text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    spans = [re.fullmatch(r"(\d{1,7})(?:(?:\.\.|-)(\d{1,7}))?", part.strip()) for part in text.split(",")]
+    if not all(spans) or len(spans) > 128:
+        raise ValueError(f"Cannot read --coordinates {text!r}. Write 1,2,7 or 1..5.")
+    return list(chain.from_iterable(range(int(s[1]), int(s[2] or s[1]) + 1)[:129] for s in spans if s))
