@@ -1,14 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint benchmarks browser
 
 demo: .venv/.package
 	$(BIN)/evenly integrate "exp(-sum(x**2))" --dim 10 --rtol 1e-6
 	$(BIN)/python examples/asian_option.py
 
-test: .venv/.test
-	$(BIN)/python -m pytest -q -n 2
+test: .venv/.test browser
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -18,6 +18,12 @@ lint: .venv/.lint
 
 benchmarks: .venv/.benchmark
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+
+# The web page's tests need Chromium. Only root can install it, and without it they are skipped.
+browser:
+	@command -v "$${CHROMIUM:-chromium}" >/dev/null || ! command -v apt-get >/dev/null || [ "$$(id -u)" != 0 ] \
+		|| { apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq chromium; } >/dev/null \
+		|| echo "Chromium could not be installed."
 
 .venv/.package: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -10,7 +10,7 @@ def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
     """`converged`, and a warning unless there is nothing to warn of."""
     history, last = outcome.history, outcome.history[-1]
     if outcome.interrupted:
-        return False, f"Interrupted: this is the result of the first {last.count:,} evaluations."
+        return False, f"Interrupted: this is the result of the first {last.spent:,} evaluations."
     if last.replicates == 1:
         if goal.has_tolerance:
             return (
@@ -31,7 +31,7 @@ def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
     if outcome.bound is not None and outcome.bound > allowed.min():
         return False, (
             f"The guaranteed error {outcome.bound:.2g} is above the tolerance {allowed.min():.2g} after "
-            f"{last.count:,} evaluations. Raise {'n' if goal.fixed else 'max_evals'}, loosen rtol or atol, "
+            f"{last.spent:,} evaluations. Raise {'n' if goal.fixed else 'max_evals'}, loosen rtol or atol, "
             "or sharpen the bounds."
         )
     if goal.met(last):
@@ -41,7 +41,7 @@ def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
         worst = np.unravel_index(np.argmax(np.nan_to_num(last.error / allowed)), allowed.shape)
     error, wanted, value = last.error[worst], allowed[worst], last.value[worst]
     where = f" in component {[int(k) for k in worst]}" if worst else ""
-    missed = f"The error {error:.2g}{where} is above the tolerance {wanted:.2g} after {last.count:,} evaluations. "
+    missed = f"The error {error:.2g}{where} is above the tolerance {wanted:.2g} after {last.spent:,} evaluations. "
     if abs(value) <= 2 * error and (goal.atol is None or not goal.atol.any()):
         return (
             False,
