@@ -194,6 +194,16 @@ def beyond_a_plane(dim, rng, power):
     )
 
 
+def peaks(dim, rng):
+    centres, sharpness = rng.uniform(0.25, 0.75, (3, dim)), 12 / dim**0.7
+    areas = (special.erf(sharpness * centres) + special.erf(sharpness * (1 - centres))) * np.sqrt(np.pi) / 2 / sharpness
+
+    def f(x):
+        return sum(np.exp(-(sharpness**2) * ((x - centre) ** 2).sum(axis=1)) for centre in centres)
+
+    return Case("Three peaks", f, dim, areas.prod(axis=1).sum())
+
+
 def suite(seed):
     rng = np.random.default_rng(seed)
     dims = {
@@ -209,5 +219,5 @@ def suite(seed):
         *(keister(4), keister(9), sobol_g(12, rng), wing_weight(rng)),
         *(asian(52, rng), basket(5, 4, rng), asian(16, rng, digital=True), normal_probability(8, rng)),
         *(corner_singularity(5, rng), periodic(6, rng), equal_variables(200, rng)),
-        *(beyond_a_plane(4, rng, 0), beyond_a_plane(6, rng, 1)),
+        *(beyond_a_plane(4, rng, 0), beyond_a_plane(6, rng, 1), peaks(5, rng)),
     ]

@@ -164,3 +164,18 @@ def test_a_rotation_is_orthogonal_and_follows_its_directions():
     matrix = Rotation.onto(directions)(np.eye(7))
     np.testing.assert_allclose(matrix @ matrix.T, np.eye(7), atol=1e-14)
     np.testing.assert_allclose(np.abs(matrix[:3] @ directions.T), np.eye(3), atol=1e-14)
+
+
+@pytest.mark.parametrize(("dim", "sharpness"), [(2, 14), (3, 8), (5, 5)])
+def test_several_peaks_are_not_narrowed_or_tilted_away(dim, sharpness):
+    centres = np.random.default_rng(dim).uniform(0.25, 0.75, (3, dim))
+    areas = (special.erf(sharpness * centres) + special.erf(sharpness * (1 - centres))) * np.sqrt(np.pi) / 2 / sharpness
+
+    def f(x):
+        return sum(np.exp(-(sharpness**2) * ((x - centre) ** 2).sum(axis=1)) for centre in centres)
+
+    def rms(**options):
+        values = [evenly.integrate(f, dim, n=2**16, rng=seed, **options).value for seed in range(16)]
+        return np.sqrt(np.mean((values - areas.prod(axis=1).sum()) ** 2))
+
+    assert rms() < rms(method="sobol") / 1.5

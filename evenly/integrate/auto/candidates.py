@@ -12,7 +12,7 @@ from evenly.integrate.auto.probe import Probe
 from evenly.integrate.auto.recipe import Constant, FittedRule
 from evenly.integrate.auto.separable import NODES, Separable, fit_separable
 from evenly.integrate.auto.survey import Survey
-from evenly.integrate.auto.warp import IDENTITY, TENT, Control
+from evenly.integrate.auto.warp import IDENTITY, TENT, Control, tilt_weights
 from evenly.integrate.measures.gaussian import Gaussian
 from evenly.integrate.measures.marginals import Marginals
 
@@ -29,6 +29,13 @@ class Candidate:
     handicap: float = 1.0
     #: Whether it is so plainly the best that there is no need for a race.
     certain: bool = False
+    #: Whether its order sets in only once the points resolve the integrand, which the race must then see.
+    gradual: bool = False
+
+    @property
+    def plain(self) -> bool:
+        """Whether it averages the integrand itself, over uniform points."""
+        return self.control is None and not self.rule._reweights
 
     def __str__(self) -> str:
         if not isinstance(self.control, Separable):
@@ -64,6 +71,11 @@ class Findings:
         """Whether the faces are singular, which holds every unperiodized rule to first order."""
         return self.survey.steep or isinstance(self.probe.measure, Gaussian)
 
+    @property
+    def inner_peak(self) -> bool:
+        """Whether the variance comes from a small region that is at no face or corner."""
+        return self.survey.spread.peaked and not self.tails and not self.survey.log_slopes.any()
+
     def rule(self, kind: str, maps: Any, rates: tuple[float, float, float], rotated: bool = False) -> FittedRule:
         """A rule whose order of convergence is `rates` on steps, kinks and smooth integrands."""
         survey, frame = self.survey, self.directions if rotated else None
@@ -81,7 +93,7 @@ class Findings:
         """A lattice with Sidi's map on the `count` leading variables and the tent map on the rest."""
         rule = self.rule("lattice", TENT, rates, rotated)
         rule._maps[rule._order[:count]] = order
-        return Candidate(rule, Constant(self.survey.spread.mean))
+        return Candidate(rule, Constant(self.survey.spread.mean), gradual=not self.tails and rule._rate > 1.6)
 
     def can_periodize(self, count: int) -> bool:
         leading = np.argsort(-self.survey.importance, kind="stable")[:count]
@@ -94,6 +106,16 @@ def fitted_lattice(found: Findings) -> Iterator[Candidate]:
     maps = np.where(periodic | (found.survey.smoothness == 0), IDENTITY, TENT)
     rates = (0.8, 1.2, 1.6 if periodic.all() or found.probe.dim <= 4 else 1.35)
     yield Candidate(found.rule("lattice", maps, (0.75, 0.9, 0.9) if found.tails else rates), handicap=0.6)
+
+
+def unfolded(found: Findings) -> Iterator[Candidate]:
+    """A peak inside the cube is nearly periodic as it is, and any map would only make it narrower."""
+    survey = found.survey
+    closed = (survey.seams < 0.2) | found.inner_peak  # The faces may have been visited from far down the peak's side.
+    if survey.smoothness > 0 and not found.tails and survey.importance[closed & ~survey.periodic].sum() > 0.3:
+        tight = survey.seams[closed].max() < 0.02
+        rule = found.rule("lattice", np.where(closed, IDENTITY, TENT), (0, 1.2, 1.35) if tight else (0, 1.1, 1.2))
+        yield Candidate(rule, handicap=0.25 if tight or found.inner_peak else 1)
 
 
 def mirrored(found: Findings) -> Iterator[Candidate]:
@@ -118,6 +140,8 @@ def fully_periodized(found: Findings) -> Iterator[Candidate]:
     """In few dimensions, Sidi's maps on every variable give high orders and remove singularities on the faces."""
     dim = found.probe.dim
     if not found.can_periodize(dim) or (found.survey.periodic.all() and not found.tails):
+        return
+    if found.inner_peak and found.budget < 2 ** (8 + 2 * dim):  # Too few points for the peak that the map leaves.
         return
     if dim <= (5 if found.budget >= 2**14 else 3) and found.survey.smoothness == 2:
         yield found.periodized(dim, 4, (0, 0, 4.4 if dim <= 4 else 2.6))
@@ -152,12 +176,17 @@ def rotated(found: Findings) -> Iterator[Candidate]:
 
 def tilted(found: Findings) -> Iterator[Candidate]:
     """For an integrand whose mass is in a corner, draw each variable from a matching exponential density."""
-    tilts = found.survey.log_slopes
-    if not found.tails and found.survey.smoothness > 0 and (tilts**2).sum() > 6:
-        for share in (0.9, 1.15) if (tilts**2).sum() > 24 else (0.9,):
-            yield Candidate(
-                replace(found.rule("lattice", TENT, (0, 1.1, 1.3)), _tilts=np.clip(share * tilts, -200, 200))
-            )
+    slopes, spread = found.survey.log_slopes, found.survey.spread
+    if found.tails or found.survey.smoothness == 0 or (slopes**2).sum() <= 6:
+        return
+    squares = np.abs(spread.values / spread.deviation).ravel() ** 2
+    for share in (0.9, 1.15) if (slopes**2).sum() > 24 else (0.9,):
+        tilts = np.clip(share * slopes, -200, 200)
+        # A tilt away from any of the mass looks excellent in a race. The uniform points show its second moment.
+        with np.errstate(all="ignore"):
+            helps = squares @ tilt_weights(spread.points, tilts) < squares.sum()
+        if helps:
+            yield Candidate(replace(found.rule("lattice", TENT, (0, 1.1, 1.3)), _tilts=tilts))
 
 
 def separable(found: Findings) -> Iterator[Candidate]:
@@ -203,6 +232,7 @@ def propose(found: Findings) -> list[Candidate]:
 PROPOSERS: tuple[Callable[[Findings], Iterator[Candidate]], ...] = (
     fitted_lattice,
     separable,
+    unfolded,
     mirrored,
     rotated,
     tilted,

@@ -16,6 +16,8 @@ from evenly.integrate.estimate import Estimate
 FIXED_REPLICATES, STOPPING_REPLICATES = 4, 8
 _RACE_REPLICATES = 3
 _LARGEST_STAGE = 2**13
+#: A high order sets in once the error is this many times under Monte Carlo's. Until then it is `_EARLY_RATE`.
+_ONSET, _EARLY_RATE = 5, 1.5
 
 
 @dataclass(eq=False)
@@ -23,6 +25,8 @@ class Entrant:
     """A candidate and its estimates so far."""
 
     candidate: Candidate
+    #: The logarithm of the integrand's standard deviation, in units of the goal.
+    log_deviation: float
     estimates: list[Estimate] = field(default_factory=list)
     #: The logarithms of each stage's size, and of one randomization's error in units of the goal.
     trail: list[tuple[float, float]] = field(default_factory=list)
@@ -39,14 +43,22 @@ class Entrant:
         trust = min(0.2 * (last - first) * max(1, expected / 2.2), 0.7)
         return float(np.clip(expected + trust * (observed - expected), 0.5, expected + 0.5))
 
+    @property
+    def delay(self) -> float:
+        """The logarithm of the factor by which the size must still grow for a high order to set in."""
+        (at, error), late = self.trail[-1], self.candidate.gradual and self.rate > _EARLY_RATE
+        return max(0, error - (self.log_deviation - at / 2) + math.log(_ONSET)) if late else 0
+
     def forecast(self, size: float) -> float:
         """The logarithm of one randomization's error with `size` points."""
         rate, weights = self.rate, [math.exp(0.6 * max(1, self.rate) * at) for at, _ in self.trail]
-        return float(np.average([error - rate * (math.log(size) - at) for at, error in self.trail], weights=weights))
+        plain = float(np.average([error - rate * (math.log(size) - at) for at, error in self.trail], weights=weights))
+        return plain + (rate - _EARLY_RATE) * min(self.delay, max(0, math.log(size) - self.trail[-1][0]))
 
     def size_for(self, log_error: float) -> float:
         """The number of points at which the forecast is `log_error`."""
-        return math.exp(min((self.forecast(1) - log_error) / self.rate, 60))
+        far = 60.0
+        return math.exp(min(far + (self.forecast(math.exp(far)) - log_error) / self.rate, far))
 
 
 class Race:
@@ -54,8 +66,8 @@ class Race:
 
     def __init__(self, session: Session, spread: Spread, candidates: list[Candidate]) -> None:
         self._session, self._spread = session, spread
-        self.entrants = [Entrant(candidate) for candidate in candidates]
-        self._value = spread.mean
+        self._value, self._deviation = spread.mean, np.nan_to_num(spread.deviation, posinf=0)
+        self.entrants = [Entrant(candidate, self.log_size(self._deviation)) for candidate in candidates]
 
     def run(self) -> list[Entrant]:
         """The entrants, the winner first. Those that the budget kept from starting are left out."""
@@ -68,6 +80,7 @@ class Race:
         for stage in range(8):
             for entrant in running:
                 self._measure(entrant, size, (2, stage, self.entrants.index(entrant)))
+            self._cross_check(running)
             final = self._final_size(running)
             scores = {entrant: self._score(entrant, final) for entrant in running}
             running = sorted(running, key=lambda entrant: scores[entrant])
@@ -77,12 +90,15 @@ class Race:
             running = [e for e in running[:3] if scores[e] < scores[leader] + margin]
             # A lead that rests on the expected order has to be shown against the one that is best now.
             unproven = leader.trail[-1][1] > best_now.trail[-1][1] + math.log(1.5) and leader.rate > best_now.rate + 0.4
-            if unproven and best_now not in running:
-                running = [*running[:2], best_now]
+            rival = best_now
+            if leader.delay > 0 and (others := [entrant for entrant in scores if entrant.rate < leader.rate - 0.4]):
+                unproven, rival = True, best_now if unproven else min(others, key=lambda entrant: scores[entrant])
+            if unproven and rival not in running:
+                running = [*running[:2], rival]
             size *= 4
             whole = goal.budget if goal.fixed else min(goal.budget, STOPPING_REPLICATES * final)
             affordable = int(whole * (0.2 if unproven else 0.12) // (_RACE_REPLICATES * size))
-            running = [leader, best_now] if unproven and affordable == 2 else running[:affordable]
+            running = [leader, rival] if unproven and affordable == 2 else running[:affordable]
             if len(running) < 2 or size > _LARGEST_STAGE:
                 break
         return ranked
@@ -98,6 +114,21 @@ class Race:
         if isinstance(candidate.control, Separable):  # Its narrow cells hold an error that few points cannot show.
             noise = noise + candidate.control.unseen(size) * math.sqrt(64 / size)
         entrant.trail.append((math.log(size), self.log_size(noise)))
+
+    def _cross_check(self, running: list[Entrant]) -> None:
+        """A rule that reweights can miss a peak every time, and then has a small spread around a wrong value."""
+        plain = [entrant.estimates[-1] for entrant in running if entrant.candidate.plain]
+        if not plain:
+            return
+        value, floor = np.mean([each.value for each in plain], axis=0), np.median(self._spread.values, axis=0)
+        noise = np.hypot.reduce([estimate.stderr for estimate in plain], axis=0) / len(plain)
+        noise = np.maximum(noise, self._deviation / 2 / math.sqrt(sum(estimate.count for estimate in plain)))
+        for entrant in running:
+            # Where it finds more mass than the plain rules, it is they that have missed some.
+            gap = (np.abs(value - floor) - np.abs(entrant.estimates[-1].value - floor)) * (self._deviation > 0)
+            if entrant.candidate.rule._reweights and (gap > 3 * noise).any():
+                at, error = entrant.trail[-1]
+                entrant.trail[-1] = at, max(error, self.log_size(gap))
 
     def log_size(self, errors: np.ndarray) -> float:
         """Errors as one number: relative to the components' deviations, or the worst against the tolerance."""

@@ -61,6 +61,10 @@ class FittedRule:
         return bool((self._maps > 0).any())
 
     @property
+    def _reweights(self) -> bool:
+        return self._periodizes or self._tilts is not None
+
+    @property
     def _dyadic(self) -> bool:
         return self.kind != "lattice" or self._mirrored
 
@@ -113,8 +117,9 @@ class FittedRule:
         periodized, maps = int((self._maps > 0).sum()), []
         if periodized:
             maps.append(f"Sidi's sin^{self._maps.max()} map on {periodized} variable{'s' * (periodized > 1)}")
-        if (self._maps == TENT).any():
-            maps.append("the tent map" + " on the rest" * bool(periodized))
+        if folded := int((self._maps == TENT).sum()):
+            where = f" on {folded}" if (self._maps == IDENTITY).any() else " on the rest" * bool(periodized)
+            maps.append(f"the tent map{where}")
         if self._mirrored:
             maps.append("mirrored pairs of points")
         if self._tilts is not None:

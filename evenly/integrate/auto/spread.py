@@ -43,6 +43,12 @@ class Spread:
         others = self.values[self.telling(len(self.values), strictly=True)]
         return len(np.unique(others, axis=0)) <= max(1, len(others) // 6) and len(others) > 1
 
+    @property
+    def peaked(self) -> bool:
+        """Whether a twentieth of the points have most of the variance."""
+        squares = np.sort(self.sizes(self.values - self.mean) ** 2)
+        return bool(squares[-(len(squares) // 20) :].sum() > 0.6 * squares.sum())
+
     def columns(self, differences: NDArray[Any]) -> NDArray[np.float64]:
         """Differences of values as real rows, in units of the deviations."""
         scaled = (differences / self.deviation).reshape(len(differences), -1)

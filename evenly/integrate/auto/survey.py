@@ -26,20 +26,24 @@ class Survey:
     #: How much of a change in all the variables a sum of one-variable functions misses, and a product.
     additive_misfit: float
     product_misfit: float
-    #: The mean slope of log |f|, if f keeps one sign; else zeros.
+    #: The mean slope of log |f|, if f keeps one sign and that slope explains most of its changes; else zeros.
     log_slopes: NDArray[np.float64]
     #: The share of the variance that is symmetric about the centre of the cube.
     even_share: float
     #: 0 if a step was seen, 1 for a kink, and 2 otherwise.
     smoothness: int
-    #: Where opposite faces have equal values.
-    periodic: NDArray[np.bool_]
+    #: The difference between opposite faces, beside their distance from a large value between them.
+    seams: NDArray[np.float64]
     #: Where the integrand stays finite right up to the faces.
     approachable: NDArray[np.bool_]
     #: Whether it still changes within 1e-6 of a face, as at a singularity or through a normal quantile.
     steep: bool
     #: A bound on the integral over the slivers along the faces that doubles cannot resolve, over the mean of |f|.
     sliver: float
+
+    @property
+    def periodic(self) -> NDArray[np.bool_]:
+        return self.seams < 1e-5
 
 
 def survey(probe: Probe, spread: Spread, budget: int, rng: np.random.Generator) -> Survey:
@@ -93,8 +97,10 @@ def _one_at_a_time(
         usable = np.abs(base_values).reshape(count, -1).all(axis=1)
         product = float(np.linalg.norm(spread.sizes(ends - guesses)[usable])) / total if usable.any() else np.inf
         ratios, steps = (1 + changes / base_values[:, None]).reshape(count, dim, -1), targets - bases
-        slopes = (np.log(ratios[..., 0].real) * steps).sum(axis=0) / (steps**2).sum(axis=0)
-    slopes = slopes if np.isfinite(slopes).all() and ratios.shape[2] == 1 else np.zeros(dim)
+        logs = np.log(ratios[..., 0].real)
+        slopes = (logs * steps).sum(axis=0) / (steps**2).sum(axis=0)
+        linear = ((logs - slopes * steps) ** 2).sum() < 0.25 * (logs**2).sum()
+    slopes = slopes if linear and ratios.shape[2] == 1 else np.zeros(dim)
     return importance, additive, product if np.isfinite(product) else np.inf, slopes
 
 
@@ -133,7 +139,7 @@ def _smoothness(probe: Probe, spread: Spread) -> int:
 
 def _faces(
     probe: Probe, spread: Spread, variables: NDArray[np.int64]
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_], bool, float]:
+) -> tuple[NDArray[np.float64], NDArray[np.bool_], bool, float]:
     base = spread.sizes(spread.values).argmax()
     to = np.repeat([EDGE, _NEAR, 1 - _NEAR, 1 - EDGE], len(variables))
     values = probe.moved(spread.points, np.full(len(to), base), np.tile(variables, 4), to, strict=False)
@@ -141,10 +147,10 @@ def _faces(
     with np.errstate(all="ignore"):
         reach = spread.sizes(near_low - spread.values[base]) + spread.sizes(near_high - spread.values[base])
         layer = spread.sizes(low - near_low) + spread.sizes(high - near_high)
-        matching = spread.sizes(high - low) < 1e-5 * reach + 1e-300
+        gaps = np.nan_to_num(spread.sizes(high - low) / (reach + 1e-295), nan=1)
         steep = ~(layer <= 0.01 * reach + 1e-9)
-    periodic, approachable = np.full(probe.dim, matching.mean() > 0.9), np.zeros(probe.dim, bool)
-    periodic[variables], approachable[variables] = matching, np.isfinite(layer)
+    seams, approachable = np.full(probe.dim, np.quantile(gaps, 0.9, method="higher")), np.zeros(probe.dim, bool)
+    seams[variables], approachable[variables] = gaps, np.isfinite(layer)
     # A singularity at a corner shows on no face. The largest value points to the corner.
     corner = spread.points[base] > 0.5
     close, closest = probe.at(np.array([np.where(corner, 1 - gap, gap) for gap in (_NEAR, EDGE)]), strict=False)[
@@ -153,4 +159,4 @@ def _faces(
     with np.errstate(all="ignore"):
         at_corner = not spread.sizes(closest - close)[0] <= 0.1 * spread.sizes(close - spread.values[base])[0] + 1e-9
     heights = spread.sizes(np.nan_to_num(values, posinf=0, neginf=0)) / spread.sizes(spread.values[base][None])
-    return periodic, approachable, bool(steep[:3].any()) or at_corner, float(20 * EDGE * heights.sum() * steep.any())
+    return seams, approachable, bool(steep[:3].any()) or at_corner, float(20 * EDGE * heights.sum() * steep.any())

@@ -107,6 +107,12 @@ def _tilted(t: NDArray[np.float64], tilts: NDArray[np.float64]) -> tuple[NDArray
     return np.where(tilts > 0, 1 - near, near), np.exp(np.log(np.expm1(rates) / rates).sum() - near @ rates)
 
 
+def tilt_weights(u: NDArray[np.float64], tilts: NDArray[np.float64]) -> NDArray[np.float64]:
+    """One over the tilted density at these points."""
+    rates = -np.maximum(np.abs(tilts), 1e-6)
+    return np.exp(np.log(np.expm1(rates) / rates).sum() - np.where(tilts > 0, 1 - u, u) @ rates)
+
+
 def _sidi(t: NDArray[np.float64], order: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The mapped points, transposed, and the product of the derivatives; `t` has one row for each variable."""
     near = np.minimum(t, 1 - t)
