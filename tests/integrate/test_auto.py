@@ -179,3 +179,9 @@ def test_several_peaks_are_not_narrowed_or_tilted_away(dim, sharpness):
         return np.sqrt(np.mean((values - areas.prod(axis=1).sum()) ** 2))
 
     assert rms() < rms(method="sobol") / 1.5
+
+
+def test_a_kink_at_the_least_value_is_no_step():
+    runs = [evenly.integrate(lambda x: np.abs(x[:, 0] - x[:, 1]), 2, n=2**12, rng=seed) for seed in range(12)]
+    assert not any("has steps" in r.message for r in runs)
+    assert max(abs(r.value - 1 / 3) for r in runs) < 1e-5  # Scrambled Sobol' points give 1e-4.

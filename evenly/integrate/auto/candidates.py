@@ -29,8 +29,8 @@ class Candidate:
     handicap: float = 1.0
     #: Whether it is so plainly the best that there is no need for a race.
     certain: bool = False
-    #: Whether its order sets in only once the points resolve the integrand, which the race must then see.
-    gradual: bool = False
+    #: Its order sets in only once its error is this many times under Monte Carlo's; or 0, from the start.
+    onset: float = 0
 
     @property
     def plain(self) -> bool:
@@ -93,7 +93,8 @@ class Findings:
         """A lattice with Sidi's map on the `count` leading variables and the tent map on the rest."""
         rule = self.rule("lattice", TENT, rates, rotated)
         rule._maps[rule._order[:count]] = order
-        return Candidate(rule, Constant(self.survey.spread.mean), gradual=not self.tails and rule._rate > 1.6)
+        onset = 0 if self.tails or rule._rate <= 1.6 else order**2
+        return Candidate(rule, Constant(self.survey.spread.mean), onset=onset)
 
     def can_periodize(self, count: int) -> bool:
         leading = np.argsort(-self.survey.importance, kind="stable")[:count]
@@ -112,7 +113,8 @@ def unfolded(found: Findings) -> Iterator[Candidate]:
     """A peak inside the cube is nearly periodic as it is, and any map would only make it narrower."""
     survey = found.survey
     closed = (survey.seams < 0.2) | found.inner_peak  # The faces may have been visited from far down the peak's side.
-    if survey.smoothness > 0 and not found.tails and survey.importance[closed & ~survey.periodic].sum() > 0.3:
+    mostly, anew = survey.importance[closed].sum() > 0.9, survey.importance[closed & ~survey.periodic].sum() > 0.3
+    if survey.smoothness > 0 and not found.tails and mostly and anew:
         tight = survey.seams[closed].max() < 0.02
         rule = found.rule("lattice", np.where(closed, IDENTITY, TENT), (0, 1.2, 1.35) if tight else (0, 1.1, 1.2))
         yield Candidate(rule, handicap=0.25 if tight or found.inner_peak else 1)

@@ -16,8 +16,7 @@ from evenly.integrate.estimate import Estimate
 FIXED_REPLICATES, STOPPING_REPLICATES = 4, 8
 _RACE_REPLICATES = 3
 _LARGEST_STAGE = 2**13
-#: A high order sets in once the error is this many times under Monte Carlo's. Until then it is `_EARLY_RATE`.
-_ONSET, _EARLY_RATE = 5, 1.5
+_EARLY_RATE = 1.5  # The most that is expected before a high order sets in.
 
 
 @dataclass(eq=False)
@@ -44,16 +43,26 @@ class Entrant:
         return float(np.clip(expected + trust * (observed - expected), 0.5, expected + 0.5))
 
     @property
+    def lead(self) -> float:
+        """The logarithm of Monte Carlo's error over its own, at the last stage."""
+        return self.log_deviation - self.trail[-1][0] / 2 - self.trail[-1][1]
+
+    @property
+    def _early_rate(self) -> float:
+        (first, before), (last, after) = self.trail[0], self.trail[-1]
+        return min(max((_EARLY_RATE + before - after) / (1 + last - first), 0.8), _EARLY_RATE)
+
+    @property
     def delay(self) -> float:
         """The logarithm of the factor by which the size must still grow for a high order to set in."""
-        (at, error), late = self.trail[-1], self.candidate.gradual and self.rate > _EARLY_RATE
-        return max(0, error - (self.log_deviation - at / 2) + math.log(_ONSET)) if late else 0
+        onset = self.candidate.onset * (self.rate > _EARLY_RATE)
+        return max(0, math.log(onset) - self.lead) / (self._early_rate - 0.5) if onset else 0
 
     def forecast(self, size: float) -> float:
         """The logarithm of one randomization's error with `size` points."""
         rate, weights = self.rate, [math.exp(0.6 * max(1, self.rate) * at) for at, _ in self.trail]
         plain = float(np.average([error - rate * (math.log(size) - at) for at, error in self.trail], weights=weights))
-        return plain + (rate - _EARLY_RATE) * min(self.delay, max(0, math.log(size) - self.trail[-1][0]))
+        return plain + (rate - self._early_rate) * min(self.delay, max(0, math.log(size) - self.trail[-1][0]))
 
     def size_for(self, log_error: float) -> float:
         """The number of points at which the forecast is `log_error`."""
@@ -85,20 +94,15 @@ class Race:
             scores = {entrant: self._score(entrant, final) for entrant in running}
             running = sorted(running, key=lambda entrant: scores[entrant])
             ranked = [*running, *(entrant for entrant in ranked if entrant not in running)]
-            leader, best_now = running[0], min(running, key=lambda entrant: entrant.trail[-1][1])
-            margin = math.log(4 if stage == 0 else 2)
+            leader, margin = running[0], math.log(4 if stage == 0 else 2)
+            rival = _rival(running)
             running = [e for e in running[:3] if scores[e] < scores[leader] + margin]
-            # A lead that rests on the expected order has to be shown against the one that is best now.
-            unproven = leader.trail[-1][1] > best_now.trail[-1][1] + math.log(1.5) and leader.rate > best_now.rate + 0.4
-            rival = best_now
-            if leader.delay > 0 and (others := [entrant for entrant in scores if entrant.rate < leader.rate - 0.4]):
-                unproven, rival = True, best_now if unproven else min(others, key=lambda entrant: scores[entrant])
-            if unproven and rival not in running:
+            if rival is not None and rival not in running:
                 running = [*running[:2], rival]
             size *= 4
             whole = goal.budget if goal.fixed else min(goal.budget, STOPPING_REPLICATES * final)
-            affordable = int(whole * (0.2 if unproven else 0.12) // (_RACE_REPLICATES * size))
-            running = [leader, rival] if unproven and affordable == 2 else running[:affordable]
+            affordable = int(whole * (0.2 if rival else 0.12) // (_RACE_REPLICATES * size))
+            running = [leader, rival] if rival and affordable == 2 else running[:affordable]
             if len(running) < 2 or size > _LARGEST_STAGE:
                 break
         return ranked
@@ -150,3 +154,15 @@ class Race:
     def _score(self, entrant: Entrant, final: float) -> float:
         size = 2.0 ** math.floor(math.log2(max(final, 1))) if entrant.candidate.rule._dyadic else final
         return entrant.forecast(size) + math.log(entrant.candidate.handicap * math.sqrt(size / final))
+
+
+def _rival(ranked: list[Entrant]) -> Entrant | None:
+    """The entrant that the leader must meet again, if their order rests on what has not been seen yet."""
+    leader, best_now = ranked[0], min(ranked, key=lambda entrant: entrant.trail[-1][1])
+    lower = [entrant for entrant in ranked if entrant.rate < leader.rate - 0.4]
+    if best_now in lower and leader.trail[-1][1] > best_now.trail[-1][1] + math.log(1.5):
+        return best_now
+    if leader.delay > 0:
+        return next(iter(lower), None)
+    # While nothing resolves the integrand, a high order may yet set in.
+    return next((entrant for entrant in ranked if entrant.delay > 0 and leader.lead < math.log(8)), None)

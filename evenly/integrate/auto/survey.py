@@ -123,7 +123,11 @@ def _smoothness(probe: Probe, spread: Spread) -> int:
     start, end = spread.points[first], spread.points[spread.sizes(spread.values - spread.values[first]).argmax()]
     if normal := isinstance(probe.measure, Gaussian):
         start, end = normal_quantile(start), normal_quantile(end)
-    low, width, rough = 0.0, 1.0, []
+    # An extreme value is often next to a kink, which would pass for a step at the very end of the line.
+    with np.errstate(all="ignore"):
+        faces = np.abs(np.where(end > start, [start, 1 - end], [1 - start, end]) / (end - start))
+    before, beyond = (0.2, 0.2) if normal else np.minimum(0.8 * np.nanmin(faces, axis=1), 0.2)
+    low, width, rough = -before, 1 + before + beyond, []
     for count in (17, 16, 16, 16):
         steps = low + width * np.linspace(0, 1, count)
         fourth = spread.sizes(np.diff(probe.at(start + steps[:, None] * (end - start), normal), 4, axis=0))
