@@ -100,3 +100,10 @@ def test_a_guarantee_and_a_fixed_vector_from_the_command_line(cli):
     )
     assert cli("build", "random-prime", "--n", 50, "--dim", 2, "--weights", 0.5, "-o", "rule.txt").status == 0
     assert cli("integrate", "x1*x2", "--points", "rule.txt", "--n", 2000, "--json").json["method"] == "random-prime"
+
+
+@pytest.mark.parametrize("cell", ["n/a", '""', "#DIV/0!", "about 1"])
+def test_a_bad_first_cell_does_not_shift_the_weights(cli, cell):
+    Path("weights.csv").write_text(f"weight\n{cell}\n0.5\n0.25\n0.125\n")
+    outcome = cli("build", "lattice", "--n", 64, "--dim", 3, "--weights", "weights.csv")
+    assert (outcome.status, "line 2" in outcome.err) == (2, True)

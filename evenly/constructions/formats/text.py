@@ -18,6 +18,8 @@ _MARKS = {
     codecs.BOM_BE: "utf-16",
 }
 _NUMERIC = re.compile(r"[-+]?(\d|\.\d|nan$|inf(inity)?$)", re.IGNORECASE)
+# What spreadsheets and data frames write for a missing value. It must not pass for a comment, a title or a blank line.
+_HOLE = re.compile(r'^\s*(""|"?(n/?a|null|none)"?)\s*$|(^|[,;\t"])#(N/A|DIV/0!|REF!|VALUE!|NUM!|NAME\?)', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Line:
     text: str
     fields: list[str]
     comment: str
+    #: Whether it is text above the data with no `#`, which is all kept as the comment.
+    title: bool = False
 
     def error(self, message: str) -> ValueError:
         """An error that points here."""
@@ -77,13 +81,18 @@ def split_lines(text: str, source: str) -> Iterator[Line]:
     """The lines, with fields separated by white space, commas or semicolons. Titles above the data are comments."""
     started = False
     for number, raw in enumerate(re.split(r"\r*\n|\r", text), 1):
+        if hole := _HOLE.search(raw):
+            raise ValueError(
+                f"{source}, line {number}: {show(hole[0].strip(',;'))} is a missing value. Put a number there."
+            )
         content, mark, comment = raw.replace('"', " ").partition("#")
         fields = content.replace(",", " ").replace(";", " ").split()
-        if fields and not started and not (_NUMERIC.match(fields[0]) and not re.search("[A-Za-z]{4}", content)):
+        title = bool(fields and not started and (not _NUMERIC.match(fields[0]) or re.search("[A-Za-z]{4}", content)))
+        if title:
             content, fields, comment = "", [], raw.replace('"', " ")
         started = started or bool(fields)
         if fields or mark or comment:
-            yield Line(source, number, content.strip(), fields, comment.strip().rstrip(",;").strip())
+            yield Line(source, number, content.strip(), fields, comment.strip().rstrip(",;").strip(), title)
 
 
 def read_lines(path: str | os.PathLike[str]) -> list[Line]:

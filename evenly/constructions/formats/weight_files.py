@@ -71,9 +71,16 @@ def _specification(text: str, power: float) -> Weights:
 
 def listed_numbers(text: str, source: str) -> list[Decimal]:
     """Non-negative numbers in one column or one row, or in two columns of which the first counts from 1."""
-    lines = [line for line in split_lines(text, source) if line.fields]
+    everything = list(split_lines(text, source))
+    lines = [line for line in everything if line.fields]
     if not lines:
-        raise ValueError(f"{source} holds no numbers. Put one on each line.")
+        raise ValueError(f"{source} holds no numbers by themselves. Put one on each line, and # before any remark.")
+    # Under a column's title, text around a number may be the first entry, and skipping it would shift the rest.
+    titles = [line for line in everything if line.title]
+    if len(titles) > 1 and len(titles[-2].comment.split()) == 1 and re.search(r"(?<!\w)\d", titles[-1].comment):
+        raise titles[-1].error(
+            f"{show(titles[-1].comment)} is not a number. Write the number alone, or put # before it."
+        )
     rows = [line.decimals() for line in lines]
     numbered = len(rows) > 1 and all(len(row) == 2 and row[0] == j for j, row in enumerate(rows, 1))
     for line, row in zip(lines, rows, strict=True):
