@@ -14,7 +14,7 @@ lint: .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 benchmarks: .venv/.benchmark
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done

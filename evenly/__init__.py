@@ -8,9 +8,10 @@ from evenly.constructions.bounds.best import best_bound
 from evenly.constructions.bounds.dcbc import dcbc
 from evenly.constructions.bounds.guarantee import Guarantee
 from evenly.constructions.bounds.icbc import icbc
-from evenly.constructions.build import Construction, build, merit, t_value
+from evenly.constructions.build import Construction, build
 from evenly.constructions.figures.spectral import Spectral
 from evenly.constructions.formats.files import load, save
+from evenly.constructions.merit import merit, t_value
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet, interlace

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import evenly
-from evenly.cli import build, convert, integrate, mdi, plot, points, serve
+from evenly.cli import build, convert, integrate, mdi, merit, plot, points, serve
 from evenly.cli.latnet import run as latnet
 from evenly.cli.options import FORMULA_FIRST
 from evenly.cli.reporting import command
@@ -19,7 +19,7 @@ app.command("mdi", context_settings=FORMULA_FIRST)(command(mdi.run))
 app.command("points")(command(points.run))
 app.command("build")(command(build.run))
 app.command("convert")(command(convert.run))
-app.command("merit")(command(build.merit))
+app.command("merit")(command(merit.run))
 app.command("serve")(command(serve.run))
 app.add_typer(plot.app, name="plot")
 app.command(

@@ -1,4 +1,4 @@
-"""`evenly build` and `evenly merit`."""
+"""`evenly build`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,7 +7,7 @@ import typer
 
 import evenly
 from evenly.cli import criteria
-from evenly.cli.options import Format, Json, Seed, count_option, require_writable
+from evenly.cli.options import Json, Seed, count_option, require_writable
 from evenly.cli.reporting import describe, print_json
 from evenly.constructions.build import KINDS
 from evenly.constructions.checks import MAX_DIM, choice, integer
@@ -107,34 +107,3 @@ def _deliver(rule: Any, figures: dict[str, Any], output: Path | None, json: bool
     else:
         name, value = next(iter(figures.items()))
         print(f"{name.capitalize()} {value:.10g}, saved in {output}")
-
-
-def merit(
-    file: Annotated[Path, typer.Argument(help="A file with a point set.")],
-    weights: criteria.WeightsOption = None,
-    order_weights: criteria.OrderOption = None,
-    figure: criteria.FigureOption = "P2",
-    norm: criteria.NormOption = 2,
-    dim: Annotated[int | None, typer.Option(help="Use only the first coordinates.")] = None,
-    n: Annotated[int | None, count_option("--n", help="Use the embedded rule with this many points.")] = None,
-    embedded: criteria.EmbeddedOption = False,
-    levels: criteria.LevelsOption = None,
-    combiner: criteria.CombinerOption = "max",
-    normalizer: criteria.NormalizerOption = None,
-    low_pass: criteria.LowPassOption = None,
-    format: Format = None,
-    json: Json = False,
-) -> None:
-    """Evaluate a figure of merit."""
-    point_set = evenly.load(file, format=format, n=n, dim=dim)
-    value = evenly.merit(
-        point_set,
-        None if figure == "t-value" else criteria.weights(weights, order_weights, getattr(point_set, "dim", 1)),
-        figure=figure,
-        norm=norm,
-        **criteria.level_options(embedded, levels, combiner, normalizer, low_pass),
-    )
-    if json:
-        print_json({"merit": value, "n": point_set.n, "dim": point_set.dim})
-    else:
-        print(f"{value:.10g}")

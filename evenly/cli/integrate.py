@@ -20,7 +20,7 @@ from evenly.constructions.checks import MAX_DIM, integer
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.parse import implied_dimension, parse
 from evenly.integrate.front import METHODS
-from evenly.integrate.result import count_of
+from evenly.integrate.notation import count_of
 
 Bounds = Annotated[
     list[str] | None,

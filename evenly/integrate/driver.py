@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from evenly.constructions.progress import Progress
 from evenly.integrate.estimate import Estimate, estimate, guarded
+from evenly.integrate.notation import plus_minus
 from evenly.integrate.problem import Problem
-from evenly.integrate.result import plus_minus
 from evenly.integrate.rules import Rule
 from evenly.integrate.run.dispatch import Dispatcher
 from evenly.integrate.sampling import Sampler
@@ -33,7 +33,7 @@ class Outcome:
 
 
 @dataclass
-class Session:
+class Run:
     """One call of `integrate`: what every method works with, and the evaluations spent so far."""
 
     dispatcher: Dispatcher

@@ -12,7 +12,7 @@ from evenly.constructions.pointsets.random_prime import RandomPrimeRule
 from evenly.constructions.progress import Progress
 from evenly.constructions.seeds import Rng, replayable_seed
 from evenly.integrate.auto.choose import integrate_automatically, integrate_fitted
-from evenly.integrate.driver import Session
+from evenly.integrate.driver import Run
 from evenly.integrate.guaranteed import integrate_with_bounds
 from evenly.integrate.mdi.front import integrate_by_iteration
 from evenly.integrate.measures.box import Box
@@ -127,17 +127,17 @@ def integrate(
             way = fixed.signature if fixed else next((name for name, used in chosen.items() if used), "auto")
             formula = digest("".join(f.split())) if isinstance(f, str) else None
             saved.claim("problem", {"seed": saved.seed, "method": way, "formula": formula})
-        session = Session(Dispatcher(problem, runner, saved), goal, bar)
-        if (automatic or method == "mdi") and (exact := integrate_by_iteration(session, method == "mdi")):
+        run = Run(Dispatcher(problem, runner, saved), goal, bar)
+        if (automatic or method == "mdi") and (exact := integrate_by_iteration(run, method == "mdi")):
             return exact
         if fixed is not None:
-            outcome = session.drive(fixed)
+            outcome = run.drive(fixed)
         elif derivative_bounds is not None:
-            outcome = integrate_with_bounds(session, derivative_bounds)
+            outcome = integrate_with_bounds(run, derivative_bounds)
         elif rule is not None:
-            outcome = integrate_fitted(session, rule)
+            outcome = integrate_fitted(run, rule)
         else:
-            outcome = integrate_automatically(session)
+            outcome = integrate_automatically(run)
     last = outcome.history[-1]
     # Two randomizations, which are there for Ctrl-C, give a bar too wide to say anything.
     rounds = [each for each in (*outcome.trials, *outcome.history) if each.replicates != 2 or each is last]
@@ -148,10 +148,10 @@ def integrate(
         last.value,
         last.error,
         last.stderr,
-        n_evals=session.count,
+        n_evals=run.count,
         converged=converged,
         method=outcome.method,
-        seed=session.seed,
+        seed=run.seed,
         confidence=goal.confidence,
         message=f"{outcome.description} {warning}".strip(),
         bound=outcome.bound,

@@ -11,7 +11,7 @@ from evenly.constructions.arithmetic import is_prime
 from evenly.constructions.bounds.assumption import DerivativeBounds
 from evenly.constructions.bounds.best import alternate, best_fit
 from evenly.constructions.bounds.guarantee import Fit, Fitter
-from evenly.integrate.driver import Outcome, Session
+from evenly.integrate.driver import Outcome, Run
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.measures.base import Measure, UnitCube
 from evenly.integrate.measures.box import Box
@@ -23,17 +23,17 @@ _THOROUGH_UP_TO = 2**14  # Larger lattices take their first weights from one of 
 _LARGEST = 2**22
 
 
-def integrate_with_bounds(session: Session, derivative_bounds: Any) -> Outcome:
+def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
     """Find the lattice whose bound meets the goal, and average over independent shifts of it."""
-    goal, (bounds, volume) = session.goal, _on_the_cube(derivative_bounds, session.problem.measure)
-    planner = _Planner(bounds, session.progress.update)
+    goal, (bounds, volume) = run.goal, _on_the_cube(derivative_bounds, run.problem.measure)
+    planner = _Planner(bounds, run.progress.update)
     # A relative tolerance needs a first look at the value, which the smallest lattice gives.
     wanted = 0.0 if goal.fixed else math.inf if goal.rtol is not None else float(np.min(goal.atol))  # type: ignore[arg-type]
     history: list[Estimate] = []
     bound, description = math.nan, ""
     try:
         while True:
-            left = goal.budget - session.count
+            left = goal.budget - run.count
             target = wanted / volume * math.sqrt(FEWEST_REPLICATES)
             fit, reached = planner.reaching(target, max(1, min(left // FEWEST_REPLICATES, _LARGEST)))
             size, single = fit.lattice.n, volume * fit.bound(bounds, False)
@@ -42,11 +42,11 @@ def integrate_with_bounds(session: Session, derivative_bounds: Any) -> Outcome:
                 left // size, FEWEST_REPLICATES if reached and not goal.fixed else max(needed, FEWEST_REPLICATES)
             )
             rule = GivenPoints(fit.lattice, bounds.dim, "shift", "lattice", whole=True)
-            history.append(last := session.sample(rule, size, shifts, (1, len(history))))
+            history.append(last := run.sample(rule, size, shifts, (1, len(history))))
             bound = single / math.sqrt(shifts)
             description = f"A lattice built for the derivative bounds: {shifts:,} shifts of {size:,} points."
             allowed = goal.allowed(last.value)
-            if goal.fixed or not reached or goal.budget - session.count < 2 * last.count:
+            if goal.fixed or not reached or goal.budget - run.count < 2 * last.count:
                 break
             if bound <= allowed.min() and goal.met(last):
                 break

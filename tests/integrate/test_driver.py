@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import evenly
-from evenly.integrate.result import plus_minus
+from evenly.integrate.notation import plus_minus
 
 METHODS = ["auto", "sobol", "lattice"]
 BELL = math.sqrt(math.pi) / 2 * math.erf(1)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from evenly.constructions.seeds import stream
-from evenly.integrate.auto.candidates import Candidate, Findings, fitted_lattice, propose
+from evenly.integrate.auto.candidates import fitted_lattice, propose
+from evenly.integrate.auto.findings import Candidate, Findings
 from evenly.integrate.auto.probe import Probe
 from evenly.integrate.auto.race import Entrant, Race
 from evenly.integrate.auto.recipe import Constant, FittedRule
@@ -14,7 +15,7 @@ from evenly.integrate.auto.schedule import Schedule
 from evenly.integrate.auto.separable import Separable
 from evenly.integrate.auto.spread import Spread
 from evenly.integrate.auto.survey import Survey, survey
-from evenly.integrate.driver import Outcome, Session
+from evenly.integrate.driver import Outcome, Run
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.rules import given_rule
 
@@ -22,20 +23,20 @@ SMALLEST_BUDGET = 900
 MAX_FITTED_DIM = 4096
 
 
-def integrate_automatically(session: Session) -> Outcome:
+def integrate_automatically(run: Run) -> Outcome:
     """Survey the integrand, race the candidates, and estimate from fresh randomizations of the winner."""
-    schedule, wanted = Schedule(session), session.goal
-    session.goal = schedule.pilot_goal
+    schedule, wanted = Schedule(run), run.goal
+    run.goal = schedule.pilot_goal
     try:
-        found = _pilot(session)
+        found = _pilot(run)
     finally:
-        session.goal = wanted
+        run.goal = wanted
     if isinstance(found, str):
-        return _unfitted(session, found)
+        return _unfitted(run, found)
     if isinstance(found, Outcome):
         return found
     findings, ranked = found
-    winner, pilot, surveyed = ranked[0], session.count, findings.survey
+    winner, pilot, surveyed = ranked[0], run.count, findings.survey
     fitted = replace(winner.candidate.rule, _sliver=surveyed.sliver, _rate=winner.rate)
     first = 64 if not winner.trail else min(winner.size_for(-0.5), 64 * math.exp(winner.trail[-1][0]))
     outcome = _finish(schedule, replace(winner.candidate, rule=fitted), surveyed.spread, first, winner.estimates[-1:])
@@ -47,11 +48,11 @@ def integrate_automatically(session: Session) -> Outcome:
     return replace(outcome, description=description, importance=surveyed.importance, rule=fitted, trials=trials)
 
 
-def _pilot(session: Session) -> tuple[Findings, list[Entrant]] | Outcome | str:
+def _pilot(run: Run) -> tuple[Findings, list[Entrant]] | Outcome | str:
     """The findings and the ranked candidates; or what an interrupted race has; or why there is nothing to fit."""
-    goal, probe = session.goal, Probe(session)
-    dim, rng = probe.dim, stream(session.seed, 3)
-    if goal.budget - session.count < SMALLEST_BUDGET or dim > MAX_FITTED_DIM:
+    goal, probe = run.goal, Probe(run)
+    dim, rng = probe.dim, stream(run.seed, 3)
+    if goal.budget - run.count < SMALLEST_BUDGET or dim > MAX_FITTED_DIM:
         return "Too few evaluations" if dim <= MAX_FITTED_DIM else "Too many variables"
     spread = probe.spread(48 if goal.budget < 2**14 else 128, rng)
     if len(spread.telling(len(spread.points), strictly=True)) < 8 and goal.budget >= 2**15:
@@ -65,7 +66,7 @@ def _pilot(session: Session) -> tuple[Findings, list[Entrant]] | Outcome | str:
     findings = Findings.of(
         probe, found, goal.budget, accuracy, min(for_directions, (50 if spread.stepped else 12) * dim + 500)
     )
-    race = Race(session, spread, propose(findings))
+    race = Race(run, spread, propose(findings))
     try:
         return findings, race.run()
     except KeyboardInterrupt:
@@ -75,20 +76,20 @@ def _pilot(session: Session) -> tuple[Findings, list[Entrant]] | Outcome | str:
         return Outcome([min(estimates, key=lambda e: race.log_size(e.error))], "auto", "The pilot alone.", True)
 
 
-def integrate_fitted(session: Session, rule: FittedRule) -> Outcome:
+def integrate_fitted(run: Run, rule: FittedRule) -> Outcome:
     """Use the rule that an earlier call chose."""
-    probe = Probe(session)
+    probe = Probe(run)
     if not isinstance(rule, FittedRule):
         raise TypeError(f"rule must be the `rule` of an earlier result, got {rule!r}. For a point set, use points.")
     if len(rule.importance) != probe.dim:
         raise ValueError(f"The rule was fitted to {len(rule.importance)} variables, not {probe.dim}. Leave it out.")
-    spread = probe.spread(32, stream(session.seed, 3)) if rule._periodizes and session.goal.budget >= 256 else None
-    outcome = _finish(Schedule(session), Candidate(rule, Constant(spread.mean) if spread else None), spread, 256, [])
+    spread = probe.spread(32, stream(run.seed, 3)) if rule._periodizes and run.goal.budget >= 256 else None
+    outcome = _finish(Schedule(run), Candidate(rule, Constant(spread.mean) if spread else None), spread, 256, [])
     return replace(outcome, importance=rule.importance if rule._rotation is None else None, rule=rule)
 
 
-def _unfitted(session: Session, reason: str) -> Outcome:
-    outcome = session.drive(given_rule("auto", None, session.problem.measure._inputs, None))
+def _unfitted(run: Run, reason: str) -> Outcome:
+    outcome = run.drive(given_rule("auto", None, run.problem.measure._inputs, None))
     return replace(outcome, description=f"{outcome.description} {reason} to fit a rule to.")
 
 

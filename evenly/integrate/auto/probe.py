@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from evenly.integrate.auto.spread import Spread
 from evenly.integrate.auto.warp import from_normal
-from evenly.integrate.driver import Session
+from evenly.integrate.driver import Run
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.problem import joined, require_same_shape
 from evenly.integrate.run.checkpoint import digest
@@ -47,8 +47,8 @@ class Probe:
     Without `strict`, NaN and infinity are passed on: the pilot looks closer to the faces than a plain rule would.
     """
 
-    def __init__(self, session: Session) -> None:
-        self._session, self.measure, self.dim = session, session.problem.measure, session.problem.measure._inputs
+    def __init__(self, run: Run) -> None:
+        self._run, self.measure, self.dim = run, run.problem.measure, run.problem.measure._inputs
         self._shape: tuple[int, ...] | None = None
 
     def spread(self, count: int, rng: np.random.Generator) -> Spread:
@@ -73,15 +73,15 @@ class Probe:
         return self._values(len(which), _Values(bases, (which, variables, to), normal, strict))
 
     def _values(self, count: int, work: _Values) -> NDArray[Any]:
-        session, dispatcher = self._session, self._session.dispatcher
-        blocks = -(-count // max(block_rows(session.problem, 2 * count), 32 * session.problem.vectorized))
+        run, dispatcher = self._run, self._run.dispatcher
+        blocks = -(-count // max(block_rows(run.problem, 2 * count), 32 * run.problem.vectorized))
         blocks += blocks % 2 if count >= 32 else 0  # Two workers then end together.
         cuts = [count * k // blocks for k in range(blocks + 1)]
         parts = []
         for block, part in dispatcher.results(work, Parcel(work), map(slice, cuts, cuts[1:]), blocks, cuts[1]):
             if dispatcher.checkpoint and dispatcher.stored(name := work.name(block)) is None:
                 dispatcher.store({name: part})
-            session.spent(len(part))
+            run.spent(len(part))
             parts.append(part)
         values = joined(parts)
         self._shape = values.shape[1:] if self._shape is None else self._shape

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evenly.integrate.auto.candidates import Candidate
+from evenly.integrate.auto.findings import Candidate
 from evenly.integrate.auto.recipe import Sized
 from evenly.integrate.auto.separable import Separable
 from evenly.integrate.auto.spread import Spread
-from evenly.integrate.driver import Session
+from evenly.integrate.driver import Run
 from evenly.integrate.estimate import Estimate
 
 #: Randomizations of the winner: on a fixed budget, where fewer make a smaller error; and to a tolerance.
@@ -73,14 +73,14 @@ class Entrant:
 class Race:
     """Finds the candidate with the least forecast error at the size that the run will need."""
 
-    def __init__(self, session: Session, spread: Spread, candidates: list[Candidate]) -> None:
-        self._session, self._spread = session, spread
+    def __init__(self, run: Run, spread: Spread, candidates: list[Candidate]) -> None:
+        self._run, self._spread = run, spread
         self._value, self._deviation = spread.mean, np.nan_to_num(spread.deviation, posinf=0)
         self.entrants = [Entrant(candidate, self.log_size(self._deviation)) for candidate in candidates]
 
     def run(self) -> list[Entrant]:
         """The entrants, the winner first. Those that the budget kept from starting are left out."""
-        goal = self._session.goal
+        goal = self._run.goal
         size = min(max(2 ** int(math.log2(goal.budget / 512)), 32), 256 if goal.fixed else 128)
         running = self.entrants[: max(1, goal.budget // (9 * _RACE_REPLICATES * size))]
         if len(running) == 1 and (goal.fixed or running[0].candidate.certain):
@@ -110,9 +110,7 @@ class Race:
     def _measure(self, entrant: Entrant, size: int, key: tuple[int, ...]) -> None:
         candidate = entrant.candidate
         size = candidate.rule._size_within(size)
-        estimate = self._session.sample(
-            Sized(candidate.rule, size, candidate.control, "none"), size, _RACE_REPLICATES, key
-        )
+        estimate = self._run.sample(Sized(candidate.rule, size, candidate.control, "none"), size, _RACE_REPLICATES, key)
         entrant.estimates.append(estimate)
         noise = np.maximum(estimate.stderr * math.sqrt(_RACE_REPLICATES), estimate.unseen / 4) + estimate.rounding
         if isinstance(candidate.control, Separable):  # Its narrow cells hold an error that few points cannot show.
@@ -136,7 +134,7 @@ class Race:
 
     def log_size(self, errors: np.ndarray) -> float:
         """Errors as one number: relative to the components' deviations, or the worst against the tolerance."""
-        goal = self._session.goal
+        goal = self._run.goal
         unit = (
             self._spread.deviation
             if goal.fixed
@@ -145,11 +143,9 @@ class Race:
         return math.log(max(float(np.max(errors / unit)), 1e-300))
 
     def _final_size(self, running: list[Entrant]) -> float:
-        session = self._session
-        most = max(1, session.goal.budget - session.count) / (
-            FIXED_REPLICATES if session.goal.fixed else STOPPING_REPLICATES
-        )
-        return most if session.goal.fixed else min(most, max(64, min(entrant.size_for(-0.5) for entrant in running)))
+        run = self._run
+        most = max(1, run.goal.budget - run.count) / (FIXED_REPLICATES if run.goal.fixed else STOPPING_REPLICATES)
+        return most if run.goal.fixed else min(most, max(64, min(entrant.size_for(-0.5) for entrant in running)))
 
     def _score(self, entrant: Entrant, final: float) -> float:
         size = 2.0 ** math.floor(math.log2(max(final, 1))) if entrant.candidate.rule._dyadic else final

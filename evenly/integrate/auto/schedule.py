@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evenly.integrate.auto.candidates import Candidate
+from evenly.integrate.auto.findings import Candidate
 from evenly.integrate.auto.race import FIXED_REPLICATES, STOPPING_REPLICATES
 from evenly.integrate.auto.recipe import FittedRule, Sized
-from evenly.integrate.driver import Session
+from evenly.integrate.driver import Run
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.stopping import Goal
 
@@ -34,20 +34,20 @@ class Step(NamedTuple):
 class Schedule:
     """The steps of one run. `pilot_goal` is the goal that the rule is chosen for: the first of a checkpoint's."""
 
-    def __init__(self, session: Session) -> None:
-        self._session, goal = session, session.goal
+    def __init__(self, run: Run) -> None:
+        self._run, goal = run, run.goal
         fresh: dict[str, Any] = {"goal": goal.fields(), "carried": 0, "winner": None, "steps": [], "reached": None}
-        self._state: dict[str, Any] = session.dispatcher.stored("schedule") or fresh
+        self._state: dict[str, Any] = run.dispatcher.stored("schedule") or fresh
         self.pilot_goal = Goal.of_fields(*self._state["goal"])
         if self._state["goal"] != fresh["goal"] and not self._continues():
             attempts = {step[0]: step[1] * step[4] for step in self._state["steps"][: self._state.get("done", 0)]}
             carried = self._state["carried"] + sum(attempts.values())
             self._state, self.pilot_goal = fresh, goal
             self._state["carried"] = 0 if goal.fixed or 2 * carried > goal.budget else carried
-        session.spent(self._state["carried"])
+        run.spent(self._state["carried"])
 
     def _continues(self) -> bool:
-        goal, reached = self._session.goal, self._state["reached"]
+        goal, reached = self._run.goal, self._state["reached"]
         if goal.fixed or self.pilot_goal.fixed or reached is None or goal.budget < reached[2]:
             return False
         return bool(np.all(reached[1] <= _REFIT * goal.allowed(reached[0])))
@@ -56,25 +56,25 @@ class Schedule:
         self, winner: Candidate, size: float, mean: Any, widened: Callable[[Estimate], Estimate]
     ) -> Iterator[Estimate]:
         """The estimate after each step, the first of about `size` points. `mean` is a rough value, or None."""
-        session, state, rule = self._session, self._state, winner.rule
-        if session.dispatcher.checkpoint and state["winner"] != rule._signature:
+        run, state, rule = self._run, self._state, winner.rule
+        if run.dispatcher.checkpoint and state["winner"] != rule._signature:
             state |= {"winner": rule._signature, "steps": [], "done": 0}
             if mean is not None:
-                state["reached"] = [mean, session.goal.allowed(mean), session.count]
+                state["reached"] = [mean, run.goal.allowed(mean), run.count]
         done: list[tuple[Step, Estimate]] = []
-        while step := _next(session, rule, done, size):
+        while step := _next(run, rule, done, size):
             begun = Step(*state["steps"][len(done)]) if len(done) < len(state["steps"]) else None
-            if begun and session.count + _cost(begun, done) <= session.goal.budget:
+            if begun and run.count + _cost(begun, done) <= run.goal.budget:
                 step = begun
             else:
                 state["steps"][len(done) :], state["done"] = [step], len(done)
-                session.dispatcher.store({"schedule": state})
+                run.dispatcher.store({"schedule": state})
             if not done or step.attempt != done[-1][0].attempt:
-                sampler = session.sampler(Sized(rule, step.size, winner.control, step.effort), (4, step.attempt))
-            done.append((step, estimate := widened(session.advance(sampler, step.size, step.replicates))))
+                sampler = run.sampler(Sized(rule, step.size, winner.control, step.effort), (4, step.attempt))
+            done.append((step, estimate := widened(run.advance(sampler, step.size, step.replicates))))
             if len(done) == len(state["steps"]) > state["done"]:
-                state |= {"done": len(done), "reached": [estimate.value, estimate.error, session.count]}
-                session.dispatcher.store({"schedule": state})
+                state |= {"done": len(done), "reached": [estimate.value, estimate.error, run.count]}
+                run.dispatcher.store({"schedule": state})
             yield estimate
 
 
@@ -83,9 +83,9 @@ def _cost(step: Step, done: list[tuple[Step, Estimate]]) -> int:
     return step.size * (step.replicates - earlier)
 
 
-def _next(session: Session, rule: FittedRule, done: list[tuple[Step, Estimate]], first: float) -> Step | None:
+def _next(run: Run, rule: FittedRule, done: list[tuple[Step, Estimate]], first: float) -> Step | None:
     """One size on a fixed budget; else more randomizations or a larger size, until the goal is met."""
-    goal, left = session.goal, session.goal.budget - session.count
+    goal, left = run.goal, run.goal.budget - run.count
     if not done:
         return _attempt(goal, rule, 0, first, left)
     step, estimate = done[-1]

@@ -13,7 +13,7 @@ from evenly.constructions.checks import choice, integer, real, show
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.progress import Progress
 from evenly.constructions.seeds import Rng
-from evenly.integrate.driver import Session
+from evenly.integrate.driver import Run
 from evenly.integrate.levels.climb import Climb
 from evenly.integrate.levels.ladder import Rung
 from evenly.integrate.levels.result import MultilevelResult
@@ -109,9 +109,9 @@ def multilevel(
             rule = given_rule(method, points, problem.measure._inputs, None)
             if saved and not level:
                 saved.claim("problem", {"seed": saved.seed, "method": f"multilevel {rule.signature}"})
-            session = Session(Dispatcher(problem, runner, saved, f"level {level}"), goal, bar)
+            run = Run(Dispatcher(problem, runner, saved, f"level {level}"), goal, bar)
             sizes = [size for size in rule.sizes if size >= (2 if level else 16)] or [rule.sizes[-1]]
-            return Rung(session, session.sampler(rule, (5, level)), cost(level), sizes)
+            return Rung(run, run.sampler(rule, (5, level)), cost(level), sizes)
 
         for level in range(most):  # A foreign checkpoint is refused before anything is added to it.
             if not level or saved.get(f"level {level}/measure") is not None:

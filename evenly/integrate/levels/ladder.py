@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.integrate.driver import Session
+from evenly.integrate.driver import Run
 from evenly.integrate.estimate import Estimate, guarded
 from evenly.integrate.problem import require_same_shape
 from evenly.integrate.sampling import Sampler
@@ -19,7 +19,7 @@ _SLOWEST, _FASTEST = 0.5, 2.0  # The range of an estimated rate.
 class Rung:
     """One level's randomizations, at growing sizes."""
 
-    session: Session
+    run: Run
     sampler: Sampler
     cost: float
     #: The sizes that are still to come.
@@ -41,7 +41,7 @@ class Rung:
             self.size = self.sizes.pop(0)
         else:
             self.replicates *= 2
-        self.estimates.append(self.session.advance(self.sampler, self.size, self.replicates))
+        self.estimates.append(self.run.advance(self.sampler, self.size, self.replicates))
         self.last = guarded(self.estimates)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evenly.constructions.checks import choice, integer
-from evenly.integrate.driver import Session
+from evenly.integrate.driver import Run
 from evenly.integrate.mdi.direct import gauss_sum
 from evenly.integrate.mdi.local import NoStructureError
 from evenly.integrate.mdi.solver import Solver
@@ -123,13 +123,13 @@ def _refined(solver: Solver, goal: Goal, fields: dict[str, Any]) -> Result:
     )
 
 
-def integrate_by_iteration(session: Session, insist: bool) -> Result | None:
+def integrate_by_iteration(run: Run, insist: bool) -> Result | None:
     """The result of "gauss" if the integrand is a smooth formula with structure and that converges; else None.
 
     Here an evaluation is one pass over the formula's factors at one node, or at one pair of nodes in a chain.
     """
-    solver, goal = Solver(session.problem), session.goal
-    fields: dict[str, Any] = {"method": "mdi", "seed": session.seed, "confidence": goal.confidence}
+    solver, goal = Solver(run.problem), run.goal
+    fields: dict[str, Any] = {"method": "mdi", "seed": run.seed, "confidence": goal.confidence}
     if insist:
         if not isinstance(solver.measure, UnitCube | Box | Gaussian) or goal.fixed:
             raise ValueError("method='mdi' needs a box or a Gaussian measure, and a tolerance rather than n.")
@@ -140,10 +140,8 @@ def integrate_by_iteration(session: Session, insist: bool) -> Result | None:
         found = solver.refined(goal, iterate_only=True, most_points=min(goal.budget // 4, 2**21))
     except NoStructureError:
         return None
-    session.spent(found.points)
+    run.spent(found.points)
     if not found.converged or any(total.log_value.real == -math.inf for total in found.totals):
         return None
     message = f"Dimension iteration on a Gauss rule with {found.nodes} nodes on each axis."
-    return solver.result(
-        found.totals, found.log_errors, n_evals=session.count, converged=True, message=message, **fields
-    )
+    return solver.result(found.totals, found.log_errors, n_evals=run.count, converged=True, message=message, **fields)
