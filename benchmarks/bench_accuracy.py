@@ -1,6 +1,6 @@
 """The error of `integrate` with no options, against the best of five peers at equal evaluations, pilot included.
 
-The method was tuned on the parameters of seeds 1 and 2; this reports on another.
+The method was tuned on the parameters of seeds 1 and 2, and on other integrands; this reports on another seed.
 """
 
 import argparse

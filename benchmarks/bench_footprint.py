@@ -7,16 +7,8 @@ import tempfile
 
 from measure import best_times, machine, peak_megabytes, table
 
-COMMAND = [
-    "-m",
-    "evenly",
-    "integrate",
-    "abs(sum(x / i) - 1)",
-    "--dim",
-    "10",
-    "--rtol",
-    "1e-4",
-]  # Kinked, so it is sampled.
+# The formula has a kink, so it is sampled.
+COMMAND = ["-m", "evenly", "integrate", "abs(sum(x / i) - 1)", "--dim", "10", "--rtol", "1e-4"]
 
 
 def python(*args, **environment):

@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -28,3 +29,10 @@ def test_it_runs_and_says_that_it_compiles_where_no_cache_can_be_written(tmp_pat
     run = python("-m", "evenly", "points", "sobol", "--dim", "1", "--n", "2", cwd=tmp_path, env=environment)
     assert run.stdout == "0.0\n0.5\n"
     assert run.stderr.count("Compiling") == 1
+
+
+def test_nothing_that_a_solver_prints_reaches_the_json(tmp_path):
+    (tmp_path / "model.py").write_text("import os\ndef f(x):\n    os.write(1, b'solving')\n    return x[:, 0]")
+    run = python("-m", "evenly", "integrate", "model.py:f", "--dim", "2", "--n", "64", "--json", cwd=tmp_path)
+    assert json.loads(run.stdout)["n_evals"] == 64
+    assert "solving" in run.stderr

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import sys
 import textwrap
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,8 +12,9 @@ import typer
 import evenly
 from evenly.cli import criteria
 from evenly.cli.options import Dim, Json, Randomize, Seed, count_option
+from evenly.cli.points import stored_rule
 from evenly.cli.reporting import FAILED, print_json
-from evenly.cli.user_code import integrand
+from evenly.cli.user_code import integrand, output_aside
 from evenly.cli.workers import placement
 from evenly.constructions.checks import MAX_DIM, integer
 from evenly.integrate.formula.evaluate import constant_value
@@ -33,6 +33,7 @@ Integrand = Annotated[
 Rtol = Annotated[float | None, typer.Option(help="Relative tolerance; 1e-4 if nothing else is given.")]
 Atol = Annotated[float | None, typer.Option(help="Absolute tolerance.")]
 Budget = Annotated[int | None, count_option("--n", help="Spend this many evaluations instead.")]
+MaxEvals = Annotated[int | None, count_option(help="The most evaluations for a tolerance; 2^26 by default.")]
 Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
 Vectorized = Annotated[bool, typer.Option(help="Whether the function takes all the points at once.")]
 
@@ -45,12 +46,10 @@ def run(
     rtol: Rtol = None,
     atol: Atol = None,
     n: Budget = None,
-    max_evals: Annotated[
-        int | None, count_option(help="The most evaluations for a tolerance; 2^26 by default.")
-    ] = None,
+    max_evals: MaxEvals = None,
     confidence: Annotated[float, typer.Option(help="The confidence of the error bar.")] = 0.99,
     method: Method = "auto",
-    points: Annotated[Path | None, typer.Option(help="A file with the point set to use.")] = None,
+    points: Annotated[str | None, typer.Option(help="The point set to use: sobol, or a file.")] = None,
     b: criteria.CoordinateBounds = None,
     B: criteria.OrderBounds = None,
     randomize: Randomize = None,
@@ -63,7 +62,7 @@ def run(
 ) -> None:
     """Integrate over the unit cube, a box, or normal variables."""
     with contextlib.ExitStack() as stack:
-        stack.enter_context(contextlib.redirect_stdout(sys.stderr))  # What the user's code prints is not the result.
+        stack.enter_context(output_aside())
         f = integrand(target)
         where = domain(f, dim, bounds, normal)
         result = evenly.integrate(
@@ -75,7 +74,7 @@ def run(
             max_evals=max_evals,
             confidence=confidence,
             method=method,
-            points=evenly.load(points) if points else None,
+            points=stored_rule(points, where["dim"] if points == "sobol" else None) if points else None,
             derivative_bounds=criteria.derivative_bounds(b, B, where["dim"]),
             randomize=randomize,
             vectorized=vectorized,
@@ -119,5 +118,11 @@ def box_limits(texts: list[str]) -> list[list[float]] | list[float]:
     pairs = [pair.split(":") for text in texts for pair in text.split(",")]
     if any(len(pair) != 2 for pair in pairs):
         raise ValueError(f"The bounds must be pairs LOW:HIGH, such as 0:1,0:inf; got {','.join(texts)!r}.")
-    limits = [[float(constant_value(parse(limit, {})).item()) for limit in pair] for pair in pairs]
+    limits = [[_limit(limit) for limit in pair] for pair in pairs]
     return limits[0] if len(limits) == 1 else limits
+
+
+def _limit(text: str) -> float:
+    if (value := constant_value(parse(text, {}))).ndim or np.iscomplexobj(value):
+        raise ValueError(f"A limit must be one real number, such as 2*pi or -inf; got {text!r}.")
+    return float(value)

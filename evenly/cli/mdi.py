@@ -7,7 +7,7 @@ import typer
 import evenly
 from evenly.cli.integrate import Bounds, Normal, domain, report
 from evenly.cli.options import Dim, Json, count_option
-from evenly.cli.user_code import integrand
+from evenly.cli.user_code import integrand, output_aside
 
 
 def run(
@@ -23,5 +23,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Integrate a structured formula by dimension iteration."""
-    f = integrand(formula)
-    report(evenly.mdi(f, rule=rule, a=a, n=n, rtol=rtol, atol=atol, **domain(f, dim, bounds, normal)), json)
+    with output_aside():
+        f = integrand(formula)
+        result = evenly.mdi(f, rule=rule, a=a, n=n, rtol=rtol, atol=atol, **domain(f, dim, bounds, normal))
+    report(result, json)

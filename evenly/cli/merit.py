@@ -1,6 +1,5 @@
 """`evenly merit`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -8,13 +7,14 @@ import typer
 import evenly
 from evenly.cli import criteria
 from evenly.cli.options import Format, Json, count_option
+from evenly.cli.points import stored_rule
 from evenly.cli.reporting import print_json
 
 _ALGORITHMS: dict[str, Any] = {"best-bound": evenly.best_bound, "dcbc": evenly.dcbc, "icbc": evenly.icbc}
 
 
 def run(
-    file: Annotated[Path, typer.Argument(help="A file with a point set.")],
+    file: Annotated[str, typer.Argument(help="A file with a point set, or sobol.")],
     weights: criteria.WeightsOption = None,
     order_weights: criteria.OrderOption = None,
     figure: criteria.FigureOption = "P2",
@@ -30,7 +30,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Evaluate a figure of merit."""
-    point_set = evenly.load(file, format=format, n=n, dim=dim)
+    point_set = stored_rule(file, dim, n, format)
     value = evenly.merit(
         point_set,
         None if figure == "t-value" else criteria.weights(weights, order_weights, getattr(point_set, "dim", 1)),

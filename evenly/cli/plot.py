@@ -1,8 +1,6 @@
 """`evenly plot`."""
 
-import contextlib
 import re
-import sys
 from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
@@ -14,7 +12,7 @@ import evenly
 from evenly.cli import integrate, options
 from evenly.cli.points import named_point_set
 from evenly.cli.reporting import command
-from evenly.cli.user_code import integrand
+from evenly.cli.user_code import integrand, output_aside
 from evenly.constructions.checks import choice
 from evenly.constructions.formats.atomic import atomic_write
 from evenly.integrate.problem import Problem
@@ -98,16 +96,17 @@ def _of_a_result(
     rtol: integrate.Rtol = None,
     atol: integrate.Atol = None,
     n: integrate.Budget = None,
+    max_evals: integrate.MaxEvals = None,
     method: integrate.Method = "auto",
     vectorized: integrate.Vectorized = True,
     seed: options.Seed = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="A .png, .svg or .pdf file.")] = None,
 ) -> None:
     def draw(ax: Any) -> None:
-        with contextlib.redirect_stdout(sys.stderr):
+        with output_aside():
             where = integrate.domain(f := integrand(target), dim, bounds, normal)
             sampled = Problem.of(f, **where).f  # A formula could otherwise be integrated with no rounds or pilot.
-            goal: dict[str, Any] = {"rtol": rtol, "atol": atol, "n": n}
+            goal: dict[str, Any] = {"rtol": rtol, "atol": atol, "n": n, "max_evals": max_evals}
             result = evenly.integrate(
                 lambda x: sampled(x), **where, **goal, method=method, vectorized=vectorized or f is target, rng=seed
             )

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -75,6 +75,14 @@ def named_point_set(
     return randomized(point_set, randomize or "none", generator(seed))
 
 
+def stored_rule(source: str, dim: int | None, n: int | None = None, format: str | None = None) -> Any:
+    """What `load` gives for a file; or for "sobol", that net."""
+    if source != "sobol":
+        return evenly.load(source, format=format, n=n, dim=dim)
+    net = named_point_set(source, dim, n)
+    return net if n is None else net._coarsened(n)
+
+
 def _from_file(
     path: str, dim: int | None, n: int | None, embedded: bool, format: str | None, ordered: bool
 ) -> evenly.PointSet:
@@ -91,4 +99,6 @@ def _from_file(
                 f"{n} of this lattice's {point_set.n} points in natural order are no rule. See --embedded.",
                 stacklevel=1,
             )
+    elif n is not None and n < point_set.n and not getattr(point_set, "_extensible", True):
+        warnings.warn(f"The first {n} of this net's {point_set.n} points are no rule. Take them all.", stacklevel=1)
     return point_set

@@ -1,10 +1,13 @@
 """Loading the function that `file.py:name` points to."""
 
+import contextlib
 import functools
+import os
 import re
 import sys
 import traceback
 import types
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +30,20 @@ def integrand(target: str) -> "str | UserFunction":
     return function
 
 
+@contextlib.contextmanager
+def output_aside() -> Iterator[None]:
+    """Send what the user's code prints to standard error, so that standard output holds the result alone.
+
+    Compiled solvers write to descriptor 1, some only as the process ends, so that stays turned for good.
+    """
+    if sys.stdout is sys.__stdout__ and sys.stdout is not None:
+        sys.stdout.flush()
+        sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors=sys.stdout.errors)
+        os.dup2(2, 1)
+    with contextlib.redirect_stdout(sys.stderr):
+        yield
+
+
 class UserFunction:
     """It travels to a worker as the file's text, and is set up again there, so its globals need not be picklable."""
 
@@ -40,7 +57,7 @@ class UserFunction:
         function = self.namespace()[self._name]
         try:
             return function(x)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise IntegrandError(
                 f"The integrand failed on x of shape {x.shape}: {_account(error, self._path)}"
             ) from None

@@ -97,6 +97,12 @@ class Immutable:
     def _set(self, **attributes: Any) -> None:
         self.__dict__.update(attributes)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():  # Copying and unpickling make arrays writable.
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self._set(**state)
+
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable: make a new one instead of setting {name}.")
 

@@ -126,7 +126,8 @@ def integrate(
         if saved:
             way = fixed.signature if fixed else next((name for name, used in chosen.items() if used), "auto")
             formula = digest("".join(f.split())) if isinstance(f, str) else None
-            saved.claim("problem", {"seed": saved.seed, "method": way, "formula": formula})
+            fitted = getattr(rule, "importance", None)
+            saved.claim("problem", {"seed": saved.seed, "method": way, "formula": formula, "rule": fitted})
         run = Run(Dispatcher(problem, runner, saved), goal, bar)
         if (automatic or method == "mdi") and (exact := integrate_by_iteration(run, method == "mdi")):
             return exact

@@ -103,7 +103,7 @@ def rounds(sizes: Sequence[int], budget: int, fixed: bool, random: bool = True) 
         usable = [size for size in usable[::-1][::2] if size == usable[-1] or size >= 1024][::-1]
     else:
         usable = [size for size in usable if size >= min(_FIRST_SIZE, usable[-1])]
-    replicates = min(most, _REPLICATES if not fixed or len(usable) > 1 else most if usable[0] < 1024 else 2)
+    replicates = min(most, _REPLICATES if not fixed or len(usable) > 1 else 2)
     for size in usable:
         yield size, replicates
     while replicates < most and (fixed or most >= 1.25 * replicates):

@@ -83,7 +83,8 @@ def tensorization(lattice: Lattice, coordinates: Iterable[int] | None = None, *,
 
     By default those are the last two, since the grid's lines run along the last.
     """
-    integer("The number of points", getattr(lattice, "n", 1), 1, MAX_DRAWN, "Draw a smaller lattice.")
+    if isinstance(lattice, Lattice):
+        integer("The number of points", lattice.n, 1, MAX_DRAWN, "Draw a smaller lattice.")
     mapped = Tensorization(lattice)
     last_two = range(max(lattice.dim - 1, 1), lattice.dim + 1)
     chosen = _coordinates(last_two if coordinates is None else coordinates, lattice.dim, 2, 2)

@@ -29,6 +29,10 @@ def convergence(
             f"This result, by the method {results[0].method!r}, has no rounds with an error bar. "
             "Sample the integrand with randomization, as method='sobol' does."
         )
+    if rounds[-1][0] > 1e100:
+        raise ValueError(f"An axis ends at 10^100 evaluations, and a result has {show(rounds[-1][0])}.")
+    if exact is not None and np.shape(exact) not in ((), np.shape(rounds[0][1])):
+        raise ValueError(f"exact must have the value's shape {np.shape(rounds[0][1])}, got {np.shape(exact)}.")
     counts, ax = np.array([float(count) for count, _, _ in rounds]), axes(ax)
     [line] = ax.loglog(counts, bars, "o-", label=_literal(label or "error bar"))
     if exact is not None:

@@ -107,3 +107,10 @@ def test_a_bad_first_cell_does_not_shift_the_weights(cli, cell):
     Path("weights.csv").write_text(f"weight\n{cell}\n0.5\n0.25\n0.125\n")
     outcome = cli("build", "lattice", "--n", 64, "--dim", 3, "--weights", "weights.csv")
     assert (outcome.status, "line 2" in outcome.err) == (2, True)
+
+
+def test_sobol_is_a_name_wherever_a_file_is(cli):
+    assert cli("merit", "sobol", "--dim", 10, "--n", "2^16", "--figure", "t-value").out == "9\n"
+    assert cli("convert", "sobol", "net.txt", "--dim", 3, "--n", 64).status == 0
+    assert evenly.load("net.txt") == evenly.Sobol(3, m=6)
+    assert cli("integrate", "x1*x2", "--points", "sobol", "--json").json["value"] == pytest.approx(0.25, rel=1e-4)

@@ -208,3 +208,11 @@ def test_the_commands(cli):
         "--json",
     )
     assert len(built.json["generating_vector"]) == 6
+
+
+@pytest.mark.parametrize("name", ["rule.txt", "rule.col"])
+def test_a_polynomial_lattice_holds_no_smaller_rule_in_any_format(tmp_path, name):
+    evenly.save(evenly.build("polylattice", 256, 3, 0.5).point_set, tmp_path / name)
+    with pytest.raises(ValueError, match="holds no rule of 16"):
+        evenly.load(tmp_path / name, n=16)
+    assert "3 x 256" in evenly.integrate("exp(sum(x))", points=evenly.load(tmp_path / name), n=1000, rng=0).message

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import evenly
 from evenly.integrate.run.journal import Journal
@@ -25,7 +26,7 @@ CALLS = {
     "threads": {"rtol": 1e-6, "workers": 2},
     "one by one": {"n": 3000, "vectorized": False},
 }
-WITNESSES = 8
+WITNESSES = 128
 
 
 class Counted:
@@ -97,7 +98,8 @@ def test_a_tighter_tolerance_continues(method, path):
     rtol = loose.error / loose.value / 4
     tight = evenly.integrate(f := Counted(), 5, rtol=rtol, method=method, rng=0, checkpoint=path)
     assert tight.converged
-    assert 0 < f.count - WITNESSES <= tight.n_evals - loose.n_evals
+    assert tight.n_evals > loose.n_evals
+    assert f.count - WITNESSES <= tight.n_evals - loose.n_evals
     assert abs(tight.value - loose.value) <= loose.error + tight.error
     if method != "auto":
         assert bits(tight) == bits(evenly.integrate(Counted(), 5, rtol=rtol, method=method, rng=0))
@@ -118,7 +120,8 @@ def test_a_larger_budget_continues_a_run_that_ran_out(path):
     with pytest.warns(evenly.IntegrationWarning):
         short = evenly.integrate(Counted(), 5, rtol=1e-7, max_evals=5000, method="sobol", checkpoint=path)
     r = evenly.integrate(f := Counted(), 5, rtol=1e-7, method="sobol", checkpoint=path)
-    assert (r.converged, r.seed, f.count) == (True, short.seed, r.n_evals - short.n_evals + WITNESSES)
+    assert (r.converged, r.seed) == (True, short.seed)
+    assert 0 < f.count - (r.n_evals - short.n_evals) <= WITNESSES
 
 
 @pytest.mark.parametrize(
@@ -214,3 +217,31 @@ def test_the_command(cli):
     assert cli(*command).json == cli(*command).json
     other = cli(*command, "--seed", 1)
     assert (other.status, "another problem" in other.err) == (2, True)
+
+
+def test_small_changes_of_a_law_a_strike_or_a_rule_are_noticed(tmp_path):
+    rules = [evenly.integrate(Counted(), 5, n=2000, rng=seed).rule for seed in (0, 1)]
+    pairs = [
+        [{"f": "x1", "measure": [stats.bernoulli(p)]} for p in (0.01, 0.012)],
+        [{"f": lambda z, k=k: z[:, 0] > k, "measure": evenly.Gaussian(4)} for k in (0, 0.25)],
+        [{"f": Counted(), "dim": 5, "rule": rule} for rule in rules],
+    ]
+    for number, (first, second) in enumerate(pairs):
+        evenly.integrate(**first, n=4000, rng=0, checkpoint=tmp_path / str(number))
+        with pytest.raises(ValueError, match="another problem"):
+            evenly.integrate(**second, n=4000, rng=0, checkpoint=tmp_path / str(number))
+
+
+@pytest.mark.parametrize("method", ["sobol", "lattice"])
+def test_ctrl_c_on_a_small_budget_gives_a_result_and_resumes(method, path):
+    def impatient(x):
+        if f.count > 1500:
+            raise KeyboardInterrupt
+        return f(x)
+
+    f, call = Counted(), {"dim": 5, "n": 2000, "method": method, "rng": 0}
+    with pytest.warns(evenly.IntegrationWarning, match="Interrupted"):
+        partial = evenly.integrate(impatient, **call, checkpoint=path)
+    whole = evenly.integrate(Counted(), **call, checkpoint=path)
+    assert abs(partial.value - whole.value) <= partial.error
+    assert bits(whole) == bits(evenly.integrate(Counted(), **call))

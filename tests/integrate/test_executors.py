@@ -112,8 +112,7 @@ def test_tasks_are_small_and_few_and_may_finish_in_any_order():
     assert bits(spread) == bits(evenly.integrate(f, 100, **options))
     assert 2 <= executor.most <= 6
     # A block of points would take 400 kB. The closure takes 800, and goes only with the first tasks.
-    assert len(executor.sizes) > 20
-    assert max(executor.sizes[12:]) < 20_000
+    assert 0 < sum(size > 20_000 for size in executor.sizes) <= 7 < len(executor.sizes)
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
@@ -144,10 +143,29 @@ def test_errors_come_back_and_the_executor_lives_on(processes, client):
         assert evenly.integrate(lambda x: x[:, 0], 1, n=100, executor=executor).value == pytest.approx(0.5, abs=0.05)
 
 
-def test_what_cannot_be_sent_is_explained(processes):
+def test_the_users_own_exceptions_come_back(processes, client):
+    class SolverError(Exception):
+        pass
+
+    class AwkwardError(Exception):
+        def __init__(self, step, residual):
+            super().__init__(f"step {step}")
+
+    def fail(error):
+        raise error
+
+    for executor in (processes, client):
+        with pytest.raises(SolverError, match="diverged"):
+            evenly.integrate(lambda x: fail(SolverError("diverged")), 2, executor=executor)
+        with pytest.raises(Exception, match="step 3"):
+            evenly.integrate(lambda x: fail(AwkwardError(3, 0.1)), 2, executor=executor)
+
+
+def test_what_cannot_be_sent_is_explained(processes, client):
     lock = threading.Lock()
-    with pytest.raises(TypeError, match=r"cannot be sent.*inside f"):
-        evenly.integrate(lambda x: x[:, 0] + lock.locked(), 1, executor=processes)
+    for executor in (processes, client):
+        with pytest.raises(TypeError, match=r"cannot be sent.*inside f"):
+            evenly.integrate(lambda x: x[:, 0] + lock.locked(), 1, executor=executor)
 
 
 @pytest.mark.parametrize("executor", [4, "tcp://127.0.0.1:1", ThreadPoolExecutor])

@@ -119,3 +119,23 @@ def test_workers_and_checkpoints_keep_the_bits(tmp_path):
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         evenly.multilevel(geometric, 2, **options)
+
+
+def test_rare_differences_are_not_taken_for_none():
+    def hit(w, level):
+        return 1.0 * (w.max(axis=1) > 2) - ((w[:, 1::2].max(axis=1) > 2) if level else 0)
+
+    runs = [evenly.multilevel(hit, measure=paths, costs=lambda k: 2**k, atol=0.02, rng=seed) for seed in range(8)]
+    assert all(abs(r.value - 2 * ndtr(-2)) <= r.error for r in runs)
+
+
+def test_differences_that_are_none_cost_little():
+    r = evenly.multilevel(lambda x, k: x[:, 0] * (k == 0), 1, costs=lambda k: 2**k, rtol=1e-6, rng=0)
+    assert (r.converged, r.bias) == (True, 0)
+    assert r.levels[-1].n_evals <= 1024
+
+
+def test_differences_that_do_not_fall_never_converge():
+    with pytest.warns(evenly.IntegrationWarning, match="do not fall"):
+        r = evenly.multilevel(lambda x, k: x[:, 0] / 1000 + (k == 0), 1, costs=[1] * 12, atol=0.01, rng=0)
+    assert (r.converged, r.bias) == (False, math.inf)

@@ -28,8 +28,6 @@ class DigitalNet(PointSet):
 
     #: Shape (dim, m): the columns as 64-bit integers, row 0 at 2^63.
     columns: NDArray[np.uint64]
-    #: Whether the first 2^k points may be good rules by themselves.
-    _extensible = True
 
     def __init__(self, matrices: ArrayLike, *, digits: int | None = None) -> None:
         self._set_columns(_packed(matrices, digits))
@@ -42,8 +40,13 @@ class DigitalNet(PointSet):
         """The number of columns: there are 2^m points."""
         return self.columns.shape[1]
 
+    @functools.cached_property
+    def _extensible(self) -> bool:
+        """Whether the first 2^k points may be good rules. A polynomial lattice's first half has x_1 < 1/2."""
+        return self.m < 4 or bool((self.columns[0, :-1] >> np.uint64(63)).any())
+
     def _coarsened(self, n: int) -> PointSet:
-        if n.bit_count() != 1 or n > self.n:
+        if n.bit_count() != 1 or n > self.n or not self._extensible:
             return super()._coarsened(n)
         return DigitalNet(self.columns[:, : n.bit_length() - 1], digits=64)
 

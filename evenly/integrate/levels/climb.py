@@ -62,10 +62,8 @@ class Climb:
         biased = (reading.bias > _BIAS_SHARE * generous) & (self.error(reading) > allowed) & (not self.fixed)
         if (biased & (reading.statistical < 4 * np.maximum(reading.bias, allowed))).any():
             if len(rungs) > 1 and (reading.bare_bias < reading.bias / 2)[biased].all():  # The bias is mostly noise.
-                noise = [
-                    (rung.last.stderr * 2 ** (k * reading.rate))[biased].max() for k, rung in enumerate(rungs[-2:])
-                ]
-                return rungs[-2 + int(np.argmax(noise))] if len(rungs) > 2 else rungs[-1]
+                before, last = (reading.noise[-2] * 2**-reading.rate)[biased].max(), reading.noise[-1][biased].max()
+                return rungs[-2] if len(rungs) > 2 and before > last else rungs[-1]
             if len(rungs) < self.most:
                 return self.rung(len(rungs))
             room = np.where(reading.bias < 0.9 * allowed, allowed - reading.bias, np.maximum(allowed, reading.bias) / 2)
@@ -81,6 +79,8 @@ class Climb:
         allowed, error = self.goal.allowed(reading.value), self.error(reading)
         if (error <= allowed).all():
             return ""
+        if not self.fixed and len(self._rungs) > 3 and np.isinf(reading.bias).any():
+            return f"The differences do not fall over {len(self._rungs)} levels. Check that f gives P_l - P_(l-1)."
         with np.errstate(all="ignore"):
             worst = np.unravel_index(np.argmax(np.nan_to_num(error / allowed)), allowed.shape)
         words = f"The error {error[worst]:.2g} is above the tolerance {allowed[worst]:.2g}"

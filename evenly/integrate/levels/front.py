@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence, Sized
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from evenly.constructions.checks import choice, integer, real, show
@@ -66,7 +67,7 @@ def multilevel(
     max_cost
         The most to spend; by default the cost of 2^26 evaluations at level 0.
     rate
-        If known, the bias falls like 2^(-rate l). Otherwise that is estimated, between 0.5 and 2.
+        If known, the bias falls like 2^(-rate l). Otherwise that is estimated, between 0.2 and 2.
     levels
         Use exactly this many, and take the finest as the truth: the bias is reported, and left out of the error.
     method, points
@@ -81,6 +82,8 @@ def multilevel(
     """
     if not callable(f):
         raise TypeError(f"f must be a function f(x, level), got {show(f)}.")
+    if isinstance(dim, Sequence):
+        raise TypeError(f"dim must be an integer or a function of the level, got {show(dim)}. Use lambda level: ...")
     if choice("method", method, ("sobol", "lattice")) != "sobol" and points is not None:
         raise ValueError("Give method or points, not both.")
     if not callable(costs) and (not isinstance(costs, Sized) or isinstance(costs, str) or not len(costs)):
@@ -125,7 +128,10 @@ def multilevel(
         except KeyboardInterrupt:
             if not history:
                 raise
-    if ending:
+    converged = not ending
+    if not any(np.any(part.value) for part in parts):
+        ending += " f was zero at every level, so it may live on a set too small to hit; the bar supposes values of 1."
+    if ending := ending.strip():
         warnings.warn(ending, IntegrationWarning, stacklevel=2)
     counts = ", ".join(f"{part.n_evals:,}" for part in parts)
     return make_result(
@@ -134,7 +140,7 @@ def multilevel(
         reading.stderr,
         MultilevelResult,
         n_evals=history[-1][0],
-        converged=not ending,
+        converged=converged,
         method="multilevel",
         seed=saved.seed,
         confidence=goal.confidence,

@@ -11,8 +11,10 @@ from evenly.integrate.driver import Run
 from evenly.integrate.estimate import Estimate, guarded
 from evenly.integrate.problem import require_same_shape
 from evenly.integrate.sampling import Sampler
+from evenly.integrate.tally import HIGH, LOW, MAGNITUDE
 
-_SLOWEST, _FASTEST = 0.5, 2.0  # The range of an estimated rate.
+_SLOWEST, _USUAL, _FASTEST = 0.2, 0.5, 2.0  # Of an estimated rate. Differences that fall more slowly have stalled.
+_TRULY_ZERO = 200  # A level is zero if this many of its values would be non-zero at the level before.
 
 
 @dataclass(eq=False)
@@ -35,6 +37,13 @@ class Rung:
         count = self.sizes[0] * self.replicates if self.sizes else 2 * self.size * self.replicates
         return self.cost * (count - self.sampler.count)
 
+    def extent(self) -> NDArray[np.float64]:
+        """The largest absolute value so far, and the mean one."""
+        tallies, shape = self.sampler.tallies, self.last.value.shape
+        sums = np.array([tally.widened(max(each.sums.shape[1] for each in tallies)) for tally in tallies])
+        parts = np.abs(sums[:, [LOW, HIGH]]).max(axis=(0, 1)), sums[:, MAGNITUDE].sum(axis=0) / self.last.count
+        return np.array([part.reshape(-1, *shape).max(axis=0) for part in parts])
+
     def grow(self) -> None:
         """Go to the next size or, past the last, to twice the randomizations."""
         if self.sizes:
@@ -52,6 +61,8 @@ class Reading:
     value: NDArray[Any]
     stderr: NDArray[np.float64]
     errors: NDArray[np.float64]
+    #: What is added to each level's mean, for its sampling error, to estimate the bias.
+    noise: NDArray[np.float64]
     #: The estimated size of the levels left out, and that estimate if the last ones' sampling errors were zero.
     bias: NDArray[np.float64]
     bare_bias: NDArray[np.float64]
@@ -67,23 +78,44 @@ class Reading:
         for rung in rungs:
             require_same_shape(rungs[0].last.value.shape, rung.last.value.shape)
         means, stderrs = (np.array([getattr(rung.last, name) for rung in rungs]) for name in ("value", "stderr"))
-        errors = np.array([rung.last.error for rung in rungs])
-        for level in range(1, len(rungs)):  # A difference that was always zero is small beside the level before.
-            halved = np.minimum(errors[level], errors[level - 1] / 2)
-            errors[level] = np.where(rungs[level].last.blank, halved, errors[level])
-        sizes = np.abs(means) + 2 * stderrs
-        rates = np.full(means.shape[1:], rate) if rate is not None else _fitted_rate(sizes[1:][-3:])
-        bias, bare = (_tail(part[1:], rates) for part in (sizes, np.abs(means)))
-        return Reading(means.sum(axis=0), np.hypot.reduce(stderrs, axis=0), errors, bias, bare, rates)
+        unseen = _unseen(rungs)
+        errors = np.where(
+            [rung.last.blank for rung in rungs], unseen, np.maximum(unseen, [r.last.error for r in rungs])
+        )
+        noise = np.maximum(2 * stderrs, unseen / 2)
+        sizes = np.abs(means) + noise
+        fall = _fall(sizes[1:][-3:], sizes[-1])
+        # Noise makes the fall look slow, so one slower than usual must show in spite of it.
+        at_best = _fall(sizes[1:][-5:], np.maximum(np.abs(means[-1]) - noise[-1] - 1e-12 * sizes.max(axis=0), 0))
+        fitted = np.clip(np.maximum(fall, np.minimum(at_best, _USUAL)), _SLOWEST, _FASTEST)
+        fitted = np.where(np.abs(means[-1]) > noise[-1], fitted, np.minimum(fitted, 1))
+        rates = fitted if rate is None else np.full(fitted.shape, rate)
+        stalled = (at_best < _SLOWEST) & (len(rungs) > 3)
+        bias, bare = (np.where(stalled, np.inf, _tail(part[1:], rates)) for part in (sizes, np.abs(means)))
+        return Reading(means.sum(axis=0), np.hypot.reduce(stderrs, axis=0), errors, noise, bias, bare, rates)
 
 
-def _fitted_rate(sizes: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The slowest recent fall: early levels often fall faster than later ones will."""
-    if len(sizes) < 2:
-        return np.full(sizes.shape[1:], _SLOWEST)
+def _unseen(rungs: list[Rung]) -> NDArray[np.float64]:
+    """What each level's points may have missed. A payoff's differences are often rare, and then at first all zero."""
+    extents = np.array([rung.extent() for rung in rungs])
+    tallest = extents[:, 0].max(axis=0)
+    height, density, unseen = np.where(tallest > 0, tallest, 1), np.zeros(tallest.shape), []
+    for rung, (largest, mean) in zip(rungs, extents, strict=True):
+        last = rung.last
+        missed = -math.log1p(-last.confidence) / last.count
+        sparse = np.where(last.count * mean < 4 * largest, np.maximum(largest, height / 2) * missed, 0)
+        blank = height * missed * (last.count * density < _TRULY_ZERO)
+        unseen.append(np.where(last.blank, blank, np.maximum(last.unseen, sparse)))
+        height = np.where(last.blank, height, largest)
+        density = np.where(last.blank, density, mean / height)
+    return np.array(unseen)
+
+
+def _fall(sizes: NDArray[np.float64], last: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The slowest fall to `last` from the sizes before it: early levels often fall faster than later ones will."""
     with np.errstate(all="ignore"):
-        falls = [np.log2(sizes[k] / sizes[-1]) / (len(sizes) - 1 - k) for k in range(len(sizes) - 1)]
-    return np.clip(np.nan_to_num(np.min(falls, axis=0), nan=_SLOWEST), _SLOWEST, _FASTEST)
+        falls = [np.log2(sizes[k] / last) / (len(sizes) - 1 - k) for k in range(len(sizes) - 1)]
+    return np.nan_to_num(np.min(falls, axis=0), nan=_USUAL) if falls else np.full(last.shape, _USUAL)
 
 
 def _tail(sizes: NDArray[np.float64], rate: NDArray[np.float64]) -> NDArray[np.float64]:

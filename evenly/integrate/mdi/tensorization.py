@@ -33,7 +33,9 @@ class Tensorization(Immutable):
     is_grid: bool
 
     def __init__(self, lattice: Lattice) -> None:
-        if not isinstance(lattice, Lattice) or not lattice.generating_vector.all():
+        if not isinstance(lattice, Lattice):
+            raise TypeError(f"Tensorization needs a lattice, of rank 1 and unshifted; got {lattice!r}.")
+        if not lattice.generating_vector.all():
             raise ValueError(f"Tensorization needs a lattice with no component 0, got {lattice!r}.")
         n, dim, z = lattice.n, lattice.dim, lattice.generating_vector
         integer("The number of coordinates", dim * max(n, dim), 1, MAX_COORDINATES, "mdi sums larger lattices.")

@@ -1,6 +1,7 @@
 """Getting an integrand's results on blocks of points: from the checkpoint if it has them, else from the workers."""
 
 import functools
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
@@ -15,7 +16,8 @@ from evenly.integrate.run.execution import Runner
 from evenly.integrate.run.pace import Pace
 from evenly.integrate.run.parcel import Parcel
 
-_WITNESSES = 8
+_FEWEST_WITNESSES, _MOST_WITNESSES = 8, 128
+_WITNESS_SECONDS = 0.05  # What more than the fewest may take to evaluate.
 
 
 class Work(ABC):
@@ -105,11 +107,16 @@ class Dispatcher:
 
 
 def _do(problem: Problem, work: Work, order: _Order) -> tuple[Any, Any]:
+    start = time.perf_counter()
     values = problem.values(functools.partial(work.sample, problem.measure, order.block), work.strict)
     witnesses = None
     if order.wants_witnesses and work.strict:
         ranked = np.argsort(np.abs(values).reshape(len(values), -1).sum(axis=1), kind="stable")
-        rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, _WITNESSES).astype(int))]
+        affordable = min(
+            len(values) * _WITNESS_SECONDS / (time.perf_counter() - start + 1e-9), 2**16 / problem.measure.dim
+        )
+        count = int(np.clip(affordable, _FEWEST_WITNESSES, _MOST_WITNESSES))
+        rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, count).astype(int))]
         witnesses = rows, values[rows]
     return work.reduce(order.block, values), witnesses
 

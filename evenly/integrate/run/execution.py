@@ -12,7 +12,7 @@ from typing import Any, Self
 from evenly.constructions.checks import show
 from evenly.constructions.threads import thread_count
 from evenly.integrate.run.pace import Pace
-from evenly.integrate.run.parcel import MissingParcelError, Parcel
+from evenly.integrate.run.parcel import MissingParcelError, Parcel, sendable
 
 _FINISHED = "_evenly_finished"  # The attribute in which an exception carries the results of its task's earlier blocks.
 
@@ -67,6 +67,8 @@ class Runner:
                 result = known(block)
                 yield block, function(*(parcel.open() for parcel in shared), block) if result is None else result
             return
+        if self._client is not None and shared[0].label() is shared[0]:
+            shared[0].pack()  # Dask would replace the explanation of a failure with its own.
         waiting = iter(blocks)
         queue: collections.deque[_Task] = collections.deque()
         flying: dict[Future[Any], _Task] = {}
@@ -136,8 +138,11 @@ def _run(function: Callable[..., Any], parcels: Sequence[Any], blocks: list[Any]
             results.append(function(*shared, block))
     except Exception as error:
         vars(error)[_FINISHED] = results
-        raise
-    return results, time.perf_counter() - start
+        if (substitute := sendable(error, parcels[0])) is error:
+            raise
+    else:
+        return results, time.perf_counter() - start
+    raise substitute  # With no context, which would be pickled too.
 
 
 def _salvage(

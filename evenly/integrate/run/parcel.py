@@ -1,9 +1,11 @@
 """Objects that many tasks share, sent to another process once rather than with every task."""
 
 import collections
+import contextlib
 import pickle
 import secrets
 import threading
+import traceback
 from typing import Any
 
 _KEPT = 8
@@ -32,6 +34,10 @@ class Parcel:
         return self if self._bytes is None or len(self._bytes) < _SMALL else _Packed(self._name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        return _Packed, (self._name, self.pack())
+
+    def pack(self) -> bytes:
+        """The serialized content."""
         import cloudpickle
 
         if self._bytes is None:
@@ -42,7 +48,33 @@ class Parcel:
                     f"The integrand cannot be sent to another process: {error}. "
                     "Create that object inside f, or use threads: workers=N with no executor."
                 ) from None
-        return _Packed, (self._name, self._bytes)
+        return self._bytes
+
+
+def sendable(error: Exception, parcel: Any) -> Exception:
+    """`error`, or if it is of a class that came with a parcel, a stand-in that becomes it on the way back."""
+    if not isinstance(parcel, _Packed):
+        return error
+    import cloudpickle
+
+    with contextlib.suppress(Exception):
+        pickle.loads(pickle.dumps(error))
+        return error
+    error.add_note(f"On the worker:\n{''.join(traceback.format_tb(error.__traceback__)).rstrip()}")
+    with contextlib.suppress(Exception):
+        pickle.loads(content := cloudpickle.dumps(error))
+        return _PackedError(content)
+    plain = RuntimeError(f"The integrand raised {type(error).__name__}: {error}")
+    vars(plain).update({name: value for name, value in vars(error).items() if name.startswith(("_evenly", "__notes"))})
+    return plain
+
+
+class _PackedError(Exception):
+    def __str__(self) -> str:
+        return "An exception on its way to the caller."
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return pickle.loads, self.args
 
 
 class _Packed:
