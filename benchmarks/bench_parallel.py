@@ -11,6 +11,7 @@ from measure import best_times, machine, table
 
 import evenly
 
+N = 4096
 WEIGHTS = 1 / np.arange(1, 11) ** 2
 
 
@@ -22,12 +23,19 @@ def slow(x):
 
 
 def run(**options):
-    return evenly.integrate(slow, 10, vectorized=False, n=2048, rng=0, **options)
+    return evenly.integrate(slow, 10, vectorized=False, n=N, rng=0, **options)
 
 
 def with_checkpoint():
     with tempfile.TemporaryDirectory() as folder:
         run(checkpoint=Path(folder) / "run")
+
+
+def bare(client, workers):
+    """The same evaluations with no integration, in one task for each worker: what Dask itself costs."""
+    client.gather(
+        client.map(lambda count: sum(slow(WEIGHTS) for _ in range(count)), [N // workers] * workers, pure=False)
+    )
 
 
 def cluster(workers):
@@ -44,10 +52,11 @@ if __name__ == "__main__":
             times = best_times(jobs | ({"Serial, with a checkpoint": with_checkpoint} if workers == 1 else {}), 2)
         with cluster(workers) as local, Client(local) as client:
             times |= best_times({f"Dask cluster of {workers}": lambda: run(executor=client)}, 2)
+            times |= best_times({f"Dask cluster of {workers}, without evenly": lambda: bare(client, workers)}, 1)  # noqa: B023
         serial = times.pop("Serial")
         rows += [["Serial", f"{serial:.2f}", ""]] if workers == 1 else []
         rows += [
             [name, f"{t:.2f}", f"{t / serial - 1:+.1%} time" if workers == 1 else f"{serial / t:.2f}x speed"]
             for name, t in times.items()
         ]
-    table(["2,048 evaluations, pilot included", "Seconds", "Against serial"], rows)
+    table([f"{N:,} evaluations, pilot included", "Seconds", "Against serial"], rows)
