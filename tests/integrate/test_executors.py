@@ -1,4 +1,3 @@
-import itertools
 import multiprocessing
 import os
 import pickle
@@ -117,10 +116,11 @@ def test_tasks_are_small_and_few_and_may_finish_in_any_order():
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_killed_dask_worker_changes_nothing(client, tmp_path):
-    plain, mark, calls = integrand(), tmp_path / "killed", itertools.count()
+    plain, mark, calls = integrand(), tmp_path / "killed", []
 
     def f(x):
-        if next(calls) == 5:
+        calls.append(len(x))
+        if len(calls) == 6:
             try:
                 mark.touch(exist_ok=False)
             except FileExistsError:
