@@ -1,6 +1,6 @@
 """`evenly merit`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -9,8 +9,6 @@ from evenly.cli import criteria
 from evenly.cli.options import Format, Json, count_option
 from evenly.cli.points import stored_rule
 from evenly.cli.reporting import print_json
-
-_ALGORITHMS: dict[str, Any] = {"best-bound": evenly.best_bound, "dcbc": evenly.dcbc, "icbc": evenly.icbc}
 
 
 def run(

@@ -13,7 +13,7 @@ import numpy as np
 import typer
 
 from evenly import DigitalNet, IntegrandError, Lattice, PointSet, PolynomialLattice, Sobol
-from evenly.constructions.formats.nets import components_of
+from evenly.constructions.pointsets.net import components_of
 from evenly.constructions.pointsets.random_prime import FixedVector
 
 P = ParamSpec("P")

@@ -6,17 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from evenly.constructions.checks import integer
-from evenly.constructions.figures.equidistribution import FROM_T
 from evenly.constructions.figures.evaluator import REPORTING
 from evenly.constructions.figures.spaces import Components
-from evenly.constructions.formats.nets import components_of
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
-from evenly.constructions.pointsets.net import DigitalNet
+from evenly.constructions.pointsets.net import DigitalNet, components_of
 from evenly.constructions.pointsets.polynomial import PolynomialLattice
 from evenly.constructions.polynomials import degree
 from evenly.constructions.search.criterion import Criterion, Levels
-from evenly.constructions.search.digital import is_interlaced_figure
+from evenly.constructions.search.digital import BY_RANKS, HIGHER_ORDER, is_interlaced_figure
 from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import Filter
 from evenly.constructions.search.lattices import Figure, Lattices
@@ -92,13 +90,10 @@ def _own_domain(point_set: PointSet, figure: Figure) -> tuple[Domain, Components
     if not isinstance(point_set, DigitalNet):
         raise TypeError(f"merit needs an unrandomized lattice or digital net, got {point_set!r}.")
     net, factor = components_of(point_set) if is_interlaced_figure(figure) else (point_set, 1)
-    plain = (
-        isinstance(net, PolynomialLattice) and net.digits >= net.m and figure not in (*FROM_T, "t-value", "H2", "H3")
-    )
-    if isinstance(net, PolynomialLattice) and plain and net.m == degree(net.modulus):
-        return PolynomialLattices(
-            net.n, point_set.dim, figure, factor, net.modulus, net, False, True
-        ), net.generating_vector
+    by_kernel = figure not in (*BY_RANKS, *HIGHER_ORDER)
+    if isinstance(net, PolynomialLattice) and by_kernel and net.digits >= net.m == degree(net.modulus):
+        domain = PolynomialLattices(net.n, point_set.dim, figure, factor, net.modulus, net, False, True)
+        return domain, net.generating_vector
     return ExplicitNets(net.n, point_set.dim, figure, factor, net, False), net.columns
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from evenly.integrate.problem import IntegrandError, require_same_shape
-from evenly.integrate.tally import CORRECTION, HIGH, LOW, MAGNITUDE, SUM, Tally
+from evenly.integrate.tally import CORRECTION, HIGH, LOW, MAGNITUDE, SUM, Tally, stacked
 
 
 @dataclass(frozen=True)
@@ -39,13 +39,17 @@ class Estimate:
         return np.maximum(factor * self.stderr, self.unseen) + self.rounding
 
 
+def missed_volume(count: int, confidence: float) -> float:
+    """The largest volume that this many points may all have missed."""
+    return -math.log1p(-confidence) / count
+
+
 def estimate(tallies: Sequence[Tally], confidence: float, spent: int) -> Estimate:
     """Combine one tally for each randomization."""
     shape, replicates = tallies[0].shape, len(tallies)
     for tally in tallies:
         require_same_shape(shape, tally.shape)
-    width = max(tally.sums.shape[1] for tally in tallies)
-    sums = np.array([tally.widened(width) for tally in tallies])
+    sums = stacked(tallies)
     if not np.isfinite(sums).all():
         raise IntegrandError("The sum of the values of f passes 1e308. Divide f by a constant.")
     counts = np.array([tally.count for tally in tallies])[:, None]
@@ -63,7 +67,7 @@ def estimate(tallies: Sequence[Tally], confidence: float, spent: int) -> Estimat
     low, high = sums[:, LOW].min(axis=0), sums[:, HIGH].max(axis=0)
     flat = ((sums[:, LOW] == low).sum(axis=0) > 1) & ((sums[:, HIGH] == high).sum(axis=0) > 1)
     tied = (np.diff(np.sort(means, axis=0), axis=0) <= rounding).any(axis=0)
-    missed = -math.log1p(-confidence) / count
+    missed = missed_volume(count, confidence)
 
     unseen = np.where(flat & tied, (high - low) * missed, 0)
 

@@ -29,11 +29,14 @@ class Block(NamedTuple):
 class _Sums(Work):
     """From a block to the fields of a tally for each of its randomizations, which are drawn where they are needed."""
 
+    #: The problem's measure as the rule reaches it, made where the first block runs.
+    _mapped: Measure | None = None
+
     def __init__(self, rule: Rule, source: Any, seed: int, key: tuple[int, ...], label: str) -> None:
         self._rule, self.source, self._seed, self._key, self._label = rule, source, seed, key, label
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_draws"}
+        return {name: value for name, value in vars(self).items() if name not in ("_draws", "_mapped")}
 
     @functools.cached_property
     def _draws(self) -> dict[int, PointSet]:
@@ -51,7 +54,9 @@ class _Sums(Work):
         out = np.empty((len(draws), block.stop - block.start, draws[0].dim))
         for points, part in zip(draws, out, strict=True):
             points._write(block.start, part)
-        return self._rule.measure(measure)._sample(out.reshape(-1, out.shape[2]))
+        if self._mapped is None:
+            self._mapped = self._rule.measure(measure)
+        return self._mapped._sample(out.reshape(-1, out.shape[2]))
 
     def reduce(self, block: Block, values: NDArray[Any]) -> list[Any]:
         return [Tally.of(part).fields() for part in values.reshape(len(block.replicates), -1, *values.shape[1:])]

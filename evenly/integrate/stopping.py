@@ -74,6 +74,10 @@ class Goal:
         """Whether every component is within the tolerance."""
         return bool((estimate.error <= self.allowed(estimate.value)).all())
 
+    def needs_atol(self, value: Any, error: Any) -> bool:
+        """Whether this component may be zero, which no relative tolerance can reach."""
+        return bool(abs(value) <= 2 * error and (self.atol is None or not self.atol.any()))
+
     def hopeless(self, estimate: Estimate) -> bool:
         """Whether all that is left of the error is rounding, for a tolerance under it."""
         missed = estimate.error > self.allowed(estimate.value)
@@ -83,6 +87,12 @@ class Goal:
                 missed
             ].all()
         )
+
+
+def furthest(error: NDArray[np.float64], allowed: NDArray[np.float64]) -> tuple[int, ...]:
+    """The index of the component whose error is largest beside its tolerance."""
+    with np.errstate(all="ignore"):
+        return tuple(map(int, np.unravel_index(np.argmax(np.nan_to_num(error / allowed)), allowed.shape)))
 
 
 def rounds(sizes: Sequence[int], budget: int, fixed: bool, random: bool = True) -> Iterator[tuple[int, int]]:

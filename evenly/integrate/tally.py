@@ -60,6 +60,12 @@ class Tally:
         return self.sums if self.sums.shape[1] == width else np.pad(self.sums, ((0, 0), (0, width // 2)))
 
 
+def stacked(tallies: Sequence[Tally]) -> NDArray[np.float64]:
+    """Their `sums`, along a new first axis."""
+    width = max(tally.sums.shape[1] for tally in tallies)
+    return np.array([tally.widened(width) for tally in tallies])
+
+
 @kernel()
 def _accumulate(values: Reals2, out: Reals2Out) -> None:
     for k in range(values.shape[1]):

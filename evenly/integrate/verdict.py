@@ -3,7 +3,7 @@
 import numpy as np
 
 from evenly.integrate.driver import Outcome
-from evenly.integrate.stopping import Goal
+from evenly.integrate.stopping import Goal, furthest
 
 
 def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
@@ -37,12 +37,11 @@ def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
     if goal.met(last):
         return True, ""
 
-    with np.errstate(all="ignore"):
-        worst = np.unravel_index(np.argmax(np.nan_to_num(last.error / allowed)), allowed.shape)
+    worst = furthest(last.error, allowed)
     error, wanted, value = last.error[worst], allowed[worst], last.value[worst]
-    where = f" in component {[int(k) for k in worst]}" if worst else ""
+    where = f" in component {list(worst)}" if worst else ""
     missed = f"The error {error:.2g}{where} is above the tolerance {wanted:.2g} after {last.spent:,} evaluations. "
-    if abs(value) <= 2 * error and (goal.atol is None or not goal.atol.any()):
+    if goal.needs_atol(value, error):
         return (
             False,
             missed + f"The integral may be zero, which no rtol can reach: set atol, such as {2 * error:.0e}.",

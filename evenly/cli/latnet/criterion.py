@@ -9,6 +9,7 @@ import evenly
 from evenly.constructions.checks import integer, real
 from evenly.constructions.formats.text import read_text
 from evenly.constructions.formats.weight_files import specified_weights
+from evenly.constructions.search.digital import BY_RANKS
 
 _FIGURES = {
     "projdep:t-value": "projection-t-value",
@@ -47,7 +48,7 @@ def merit_options(flags: argparse.Namespace, top: int | None) -> dict[str, Any]:
     if match[1]:
         counted = [top if match[1] == "max" else integer("The level in -C", int(match[1]), 0, top)]
     else:
-        counted = list(range(figure in ("t-value", *_FIGURES.values()), top + 1))
+        counted = list(range(figure in BY_RANKS, top + 1))
     filters = [_filter(text, figure, top, counted) for text in flags.filters]
     for selection in (f.c for f in filters if isinstance(f, evenly.Normalizer)):
         counted = [k for k in counted if k in selection]  # type: ignore[operator]

@@ -16,10 +16,9 @@ from evenly.cli.latnet.task import task
 from evenly.cli.options import require_writable
 from evenly.cli.reporting import describe, print_json
 from evenly.constructions.checks import integer
-from evenly.constructions.figures.equidistribution import FROM_T
 from evenly.constructions.formats.atomic import atomic_write
 from evenly.constructions.formats.latnet import STYLES, default_style, write_latnet
-from evenly.constructions.search.digital import is_interlaced_figure
+from evenly.constructions.search.digital import is_interlaced_figure, require_interlacing
 
 
 def run(context: typer.Context) -> None:
@@ -69,8 +68,7 @@ def _merit(point_set: Any, weights: evenly.Weights, options: dict[str, Any]) -> 
     """As in LatNet Builder, figures based on ranks judge an interlaced net's components."""
     figure = options["figure"]
     if hasattr(point_set, "components") and not is_interlaced_figure(figure):
-        if figure not in ("t-value", *FROM_T):
-            raise ValueError(f"The figure {figure} does not account for interlacing. Use IA<alpha>, IB or IC<alpha>.")
+        require_interlacing(figure)
         point_set = point_set.components
     return evenly.merit(point_set, weights, **options)
 

@@ -2,7 +2,6 @@
 
 import ast
 import re
-import secrets
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,13 @@ from evenly.cli.reporting import describe
 from evenly.cli.web.answer import Answer, command_line, keywords, png
 from evenly.cli.web.form import ELSEWHERE, Form, blaming
 from evenly.constructions.checks import show
-from evenly.constructions.figures.equidistribution import FROM_T
 from evenly.constructions.formats.files import as_text
+from evenly.constructions.search.digital import BY_RANKS
 from evenly.integrate.formula.sequence import sequence_terms
 from evenly.plot.canvas import offscreen
 
 MAX_N, MAX_DIM, MAX_COORDINATES, MAX_SAMPLES = 2**20, 1000, 2**27, 10**6
-_WALSH = ["P2", "P4", "sobolev", "R", *FROM_T, "t-value"]
+_WALSH = ["P2", "P4", "sobolev", "R", *BY_RANKS]
 _RANDOM = ["random-cbc", "random"]
 _ALL = ["cbc", "korobov", *_RANDOM, "random-korobov", "exhaustive"]
 #: Each kind's title, figures and searches.
@@ -50,8 +49,7 @@ def read(fields: Any) -> dict[str, Any]:
             form.text("weights", "" if values["order_weights"] else "Give weights such as 1/i**2, or order weights.")
         if "random" in (values["search"] or ""):
             form.count("samples", "The number of samples", 1, MAX_SAMPLES)
-            form.count("seed", "The seed", 0, 2**128, optional=True)
-            values["seed"] = secrets.randbelow(10**6) if values["seed"] is None else values["seed"]
+            form.seed()
     return values
 
 

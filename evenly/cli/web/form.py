@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import secrets
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
@@ -58,6 +59,12 @@ class Form:
                     raise ValueError(f"{label} must be a whole number from {low} to {show(high)}, got {show(text)}.")
                 number = count(text)
                 self.values[name] = integer(label, number, low, high, ELSEWHERE * (number > high))
+
+    def seed(self) -> None:
+        """The user's, or a new one that is short enough to read in the equivalent command."""
+        self.count("seed", "The seed", 0, 2**128, optional=True)
+        if self.values["seed"] is None:
+            self.values["seed"] = secrets.randbelow(10**6)
 
     def tolerance(self, name: str) -> None:
         with self.field(name) as text:

@@ -1,6 +1,5 @@
 """The form that integrates a formula."""
 
-import secrets
 import warnings
 from typing import Any
 
@@ -29,8 +28,8 @@ def read(fields: Any) -> dict[str, Any]:
             form.text("bounds", "Give the limits, such as 0:pi,0:inf.")
         form.tolerance("rtol")
         form.tolerance("atol")
-        form.count("seed", "The seed", 0, 2**128, optional=True)
-    return values | {"seed": secrets.randbelow(10**6) if values["seed"] is None else values["seed"]}
+        form.seed()
+    return values
 
 
 def work(values: dict[str, Any]) -> Answer:

@@ -10,7 +10,7 @@ from evenly.constructions.checks import MAX_DIM
 from evenly.constructions.formats import nets
 from evenly.constructions.formats.document import Document, comment
 from evenly.constructions.pointsets.lattice import Lattice
-from evenly.constructions.pointsets.net import MAX_COLUMNS, DigitalNet, ScrambledNet, interlace
+from evenly.constructions.pointsets.net import MAX_COLUMNS, DigitalNet, ScrambledNet, components_of, interlace
 from evenly.constructions.pointsets.polynomial import PolynomialLattice, levels_of
 from evenly.constructions.pointsets.sobol import Sobol
 
@@ -39,7 +39,7 @@ def read_latnet(document: Document, style: str) -> DigitalNet:
 
 def default_style(point_set: Any) -> str:
     """The style that LatNet Builder would use."""
-    rule = nets.components_of(point_set)[0] if isinstance(point_set, DigitalNet) else point_set
+    rule = components_of(point_set)[0] if isinstance(point_set, DigitalNet) else point_set
     kinds: dict[type, str] = {
         Lattice: "lattice",
         PolynomialLattice: "lattice",
@@ -58,7 +58,7 @@ def write_latnet(point_set: Any, style: str, command: str = "", merit: str = "")
         title = "Parameters for a lattice rule" + _embedding(point_set.embedded and prime_power(point_set.n))
         lines = [*head, f"{point_set.n}    # modulus = n = {point_set.n} points", *_vector(point_set)]
     else:
-        rule, factor = nets.components_of(point_set)
+        rule, factor = components_of(point_set)
         if factor > 1:
             head += [f"{factor}    # Interlacing factor", f"{rule.dim}    # Number of components"]
         title, body = _net_body(point_set, style)
@@ -83,7 +83,7 @@ def _net_body(net: DigitalNet, style: str) -> tuple[str, list[str]]:
             else "Parameters for Sobol points, in JK format"
         )
         return title, ["# One line for each coordinate from the second", *(" ".join(map(str, row)) for row in rows)]
-    rule = nets.components_of(net)[0]
+    rule = components_of(net)[0]
     blocks = {"gen.": rule.columns}
     if style == "randomized":
         rule = nets.require_kind(net, ScrambledNet)

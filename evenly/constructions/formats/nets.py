@@ -10,7 +10,7 @@ from evenly.constructions import polynomials
 from evenly.constructions.checks import MAX_DIM
 from evenly.constructions.formats.document import Document, bounded, compose, entries
 from evenly.constructions.formats.text import Line
-from evenly.constructions.pointsets.net import MAX_COLUMNS, DigitalNet, InterlacedNet, interlace, unweave
+from evenly.constructions.pointsets.net import MAX_COLUMNS, DigitalNet, components_of, interlace, unweave
 from evenly.constructions.pointsets.polynomial import PolynomialLattice
 from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM, Sobol, check_direction_numbers, primitive_polynomials
 
@@ -82,8 +82,8 @@ def read_dnet(document: Document) -> DigitalNet:
         given = _integers(notes["polynomials"]) if "polynomials" in notes else None
         restored = Sobol(len(numbers) + 1, m=columns, direction_numbers=numbers, polynomials=given)
     # The comments only name what the matrices are; if the file has been cut or edited since, the matrices count.
-    if restored is not None and restored.dim == dim * factor and interlace(restored, factor) == net:
-        return interlace(restored, factor)
+    if restored is not None and restored.dim == dim * factor and (named := interlace(restored, factor)) == net:
+        return named
     return interlace(unweave(net, factor), factor)
 
 
@@ -109,11 +109,6 @@ def read_col(document: Document) -> DigitalNet:
     count = bounded(document.rows[0], "the number of columns", len(document.rows[0].fields), 1, 1024)
     rows = [entries(line, "a column", count, 0, 2**1024)[:MAX_COLUMNS] for line in document.rows]
     return DigitalNet(np.array([[_mirrored(column) for column in row] for row in rows], np.uint64), digits=64)
-
-
-def components_of(net: DigitalNet) -> tuple[DigitalNet, int]:
-    """The net before interlacing, and the factor."""
-    return (net.components, net.factor) if isinstance(net, InterlacedNet) else (net, 1)
 
 
 def write_dnet(net: DigitalNet, as_points: bool) -> str:

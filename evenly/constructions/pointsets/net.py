@@ -145,6 +145,11 @@ def interlace(net: DigitalNet, factor: int) -> DigitalNet:
     return net if factor == 1 else InterlacedNet(net, factor)
 
 
+def components_of(net: DigitalNet) -> tuple[DigitalNet, int]:
+    """The net before interlacing, and the factor."""
+    return (net.components, net.factor) if isinstance(net, InterlacedNet) else (net, 1)
+
+
 def unweave(net: DigitalNet, factor: int) -> DigitalNet:
     """Components that interlace to `net`."""
     components = np.zeros((net.dim, integer("The interlacing factor", factor, 1, 64), net.m), np.uint64)

@@ -25,7 +25,9 @@ from evenly.constructions.weights import WeightTable
 
 MAX_KERNEL_DIGITS = 27
 MAX_LISTED = 2**22
-_HIGHER_ORDER = ("H2", "H3")
+HIGHER_ORDER = ("H2", "H3")
+#: The figures that come from the ranks of the matrices.
+BY_RANKS = (*FROM_T, "t-value")
 
 
 def is_interlaced_figure(figure: object) -> bool:
@@ -33,8 +35,14 @@ def is_interlaced_figure(figure: object) -> bool:
     return isinstance(figure, str) and figure.startswith(("IA", "IB", "IC"))
 
 
+def require_interlacing(figure: object) -> None:
+    """Refuse a figure that cannot judge an interlaced net by its components."""
+    if figure not in BY_RANKS and not is_interlaced_figure(figure):
+        raise ValueError(f"The figure {figure} does not account for interlacing. Use IA<alpha>, IB or IC<alpha>.")
+
+
 def _kernel(figure: Any, factor: int) -> Walsh | None:
-    if figure in (*FROM_T, "t-value", *_HIGHER_ORDER):
+    if figure in (*BY_RANKS, *HIGHER_ORDER):
         return None
     if isinstance(figure, str) and (match := re.fullmatch(r"(IA|IC)(\d+)|IB", figure)):
         integer(f"For {figure}, the interlacing factor", factor, 2, 8)
@@ -55,9 +63,9 @@ class DigitalDomain(Domain):
     def __init__(self, n: int, dim: int, figure: Any, factor: int) -> None:
         self._factor = integer("interlacing", factor, 1, 64)
         self._phi, self.figure, self.dim = _kernel(figure, self._factor), figure, dim * self._factor
-        self.by_projection = self._phi is None and figure not in _HIGHER_ORDER
-        if self._factor > 1 and not (self.by_projection or is_interlaced_figure(figure)):
-            raise ValueError(f"The figure {figure} does not account for interlacing. Use IA<alpha>, IB or IC<alpha>.")
+        self.by_projection = figure in BY_RANKS
+        if self._factor > 1:
+            require_interlacing(figure)
         most = MAX_COLUMNS if self.by_projection else MAX_KERNEL_DIGITS
         self.n = integer("n", n, 1, 2**most, f"That is the limit for the figure {figure}.")
         if self.n.bit_count() != 1:

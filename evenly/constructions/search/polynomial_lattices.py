@@ -1,7 +1,6 @@
 """Polynomial lattice rules as a domain of search."""
 
 import functools
-import math
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from evenly.constructions.checks import integer
 from evenly.constructions.figures.spaces import Components, Space
 from evenly.constructions.figures.walsh import FieldOrbit
 from evenly.constructions.pointsets.polynomial import PolynomialLattice, levels_of, series_columns
-from evenly.constructions.search.digital import DigitalDomain
+from evenly.constructions.search.digital import HIGHER_ORDER, DigitalDomain
 
 
 class PolynomialLattices(DigitalDomain):
@@ -27,7 +26,7 @@ class PolynomialLattices(DigitalDomain):
         super().__init__(n, dim, figure, factor)
         integer("n", self.n, 2)
         if modulus is None:
-            degree = self.m * (int(figure[1]) if figure in ("H2", "H3") else 1)
+            degree = self.m * (int(figure[1]) if figure in HIGHER_ORDER else 1)
             integer("The degree of the modulus", degree, 1, polynomials.MAX_DEGREE, "Use fewer points.")
             same = isinstance(start, PolynomialLattice) and start.n == self.n
             modulus = start.modulus if same else 2**degree if embedded else polynomials.default_modulus(degree)
@@ -120,4 +119,4 @@ class PolynomialLattices(DigitalDomain):
         return FieldOrbit(self._modulus, self._phi) if self.fast and self._phi and m else super()._space(m)
 
     def _net(self, vector: Components, embedded: bool) -> PolynomialLattice:
-        return PolynomialLattice(self._modulus, vector, m=int(math.log2(self.n)), embedded=embedded)
+        return PolynomialLattice(self._modulus, vector, m=self.m, embedded=embedded)

@@ -43,7 +43,7 @@ class Spread:
         others = self.values[self.telling(len(self.values), strictly=True)]
         return len(np.unique(others, axis=0)) <= max(1, len(others) // 6) and len(others) > 1
 
-    @property
+    @functools.cached_property
     def peaked(self) -> bool:
         """Whether a twentieth of the points have most of the variance."""
         squares = np.sort(self.sizes(self.values - self.mean) ** 2)

@@ -102,15 +102,23 @@ def from_normal(measure: Measure, z: NDArray[np.float64]) -> Sample:
 
 def _tilted(t: NDArray[np.float64], tilts: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Points with densities proportional to exp(tilt u), and one over their density."""
-    rates = -np.maximum(np.abs(tilts), 1e-6)
+    rates = _rates(tilts)
     near = np.clip(np.log1p(t * np.expm1(rates)) / rates, EDGE, 1 - EDGE)
-    return np.where(tilts > 0, 1 - near, near), np.exp(np.log(np.expm1(rates) / rates).sum() - near @ rates)
+    return np.where(tilts > 0, 1 - near, near), _inverse_density(near, rates)
 
 
 def tilt_weights(u: NDArray[np.float64], tilts: NDArray[np.float64]) -> NDArray[np.float64]:
     """One over the tilted density at these points."""
-    rates = -np.maximum(np.abs(tilts), 1e-6)
-    return np.exp(np.log(np.expm1(rates) / rates).sum() - np.where(tilts > 0, 1 - u, u) @ rates)
+    return _inverse_density(np.where(tilts > 0, 1 - u, u), _rates(tilts))
+
+
+def _rates(tilts: NDArray[np.float64]) -> NDArray[np.float64]:
+    return -np.maximum(np.abs(tilts), 1e-6)
+
+
+def _inverse_density(near: NDArray[np.float64], rates: NDArray[np.float64]) -> NDArray[np.float64]:
+    """`near` is the distance from the face where the density is largest."""
+    return np.exp(np.log(np.expm1(rates) / rates).sum() - near @ rates)
 
 
 def _sidi(t: NDArray[np.float64], order: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from evenly.integrate.levels.ladder import Reading, Rung, most_useful
 from evenly.integrate.levels.result import Level
 from evenly.integrate.result import plain
-from evenly.integrate.stopping import Goal
+from evenly.integrate.stopping import Goal, furthest
 
 _BIAS_SHARE = 0.5
 
@@ -81,15 +81,14 @@ class Climb:
             return ""
         if not self.fixed and len(self._rungs) > 3 and np.isinf(reading.bias).any():
             return f"The differences do not fall over {len(self._rungs)} levels. Check that f gives P_l - P_(l-1)."
-        with np.errstate(all="ignore"):
-            worst = np.unravel_index(np.argmax(np.nan_to_num(error / allowed)), allowed.shape)
+        worst = furthest(error, allowed)
         words = f"The error {error[worst]:.2g} is above the tolerance {allowed[worst]:.2g}"
-        words += f" in component {[int(k) for k in worst]}. " if worst else ". "
+        words += f" in component {list(worst)}. " if worst else ". "
         if not self.fixed and len(self._rungs) == self.most and reading.bias[worst] > reading.statistical[worst]:
             return words + (
                 f"The bias is {reading.bias[worst]:.2g} with all {self.most} levels in use: give costs for more, "
                 f"or levels={self.most} to take the finest as the truth."
             )
-        if abs(reading.value[worst]) <= 2 * error[worst] and (self.goal.atol is None or not self.goal.atol.any()):
+        if self.goal.needs_atol(reading.value[worst], error[worst]):
             return words + "The integral may be zero, which no rtol can reach: set atol."
         return words + f"Raise max_cost from {self.budget:.3g}, or loosen rtol or atol."

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.integrate.driver import Run
-from evenly.integrate.estimate import Estimate, guarded
+from evenly.integrate.estimate import Estimate, guarded, missed_volume
 from evenly.integrate.problem import require_same_shape
 from evenly.integrate.sampling import Sampler
-from evenly.integrate.tally import HIGH, LOW, MAGNITUDE
+from evenly.integrate.stopping import furthest
+from evenly.integrate.tally import HIGH, LOW, MAGNITUDE, stacked
 
 _SLOWEST, _USUAL, _FASTEST = 0.2, 0.5, 2.0  # Of an estimated rate. Differences that fall more slowly have stalled.
 _TRULY_ZERO = 200  # A level is zero if this many of its values would be non-zero at the level before.
@@ -30,19 +31,14 @@ class Rung:
     size: int = 0
     replicates: int = 16
     last: Estimate = field(init=False)
+    #: The largest absolute value so far, and the mean one.
+    extent: NDArray[np.float64] = field(init=False)
 
     @property
     def next_cost(self) -> float:
         """Of `grow`."""
         count = self.sizes[0] * self.replicates if self.sizes else 2 * self.size * self.replicates
         return self.cost * (count - self.sampler.count)
-
-    def extent(self) -> NDArray[np.float64]:
-        """The largest absolute value so far, and the mean one."""
-        tallies, shape = self.sampler.tallies, self.last.value.shape
-        sums = np.array([tally.widened(max(each.sums.shape[1] for each in tallies)) for tally in tallies])
-        parts = np.abs(sums[:, [LOW, HIGH]]).max(axis=(0, 1)), sums[:, MAGNITUDE].sum(axis=0) / self.last.count
-        return np.array([part.reshape(-1, *shape).max(axis=0) for part in parts])
 
     def grow(self) -> None:
         """Go to the next size or, past the last, to twice the randomizations."""
@@ -51,7 +47,9 @@ class Rung:
         else:
             self.replicates *= 2
         self.estimates.append(self.run.advance(self.sampler, self.size, self.replicates))
-        self.last = guarded(self.estimates)
+        self.last, sums = guarded(self.estimates), stacked(self.sampler.tallies)
+        parts = np.abs(sums[:, [LOW, HIGH]]).max(axis=(0, 1)), sums[:, MAGNITUDE].sum(axis=0) / self.last.count
+        self.extent = np.array([part.reshape(-1, *self.last.value.shape).max(axis=0) for part in parts])
 
 
 @dataclass(frozen=True)
@@ -97,12 +95,12 @@ class Reading:
 
 def _unseen(rungs: list[Rung]) -> NDArray[np.float64]:
     """What each level's points may have missed. A payoff's differences are often rare, and then at first all zero."""
-    extents = np.array([rung.extent() for rung in rungs])
+    extents = np.array([rung.extent for rung in rungs])
     tallest = extents[:, 0].max(axis=0)
     height, density, unseen = np.where(tallest > 0, tallest, 1), np.zeros(tallest.shape), []
     for rung, (largest, mean) in zip(rungs, extents, strict=True):
         last = rung.last
-        missed = -math.log1p(-last.confidence) / last.count
+        missed = missed_volume(last.count, last.confidence)
         sparse = np.where(last.count * mean < 4 * largest, np.maximum(largest, height / 2) * missed, 0)
         blank = height * missed * (last.count * density < _TRULY_ZERO)
         unseen.append(np.where(last.blank, blank, np.maximum(last.unseen, sparse)))
@@ -128,7 +126,6 @@ def _tail(sizes: NDArray[np.float64], rate: NDArray[np.float64]) -> NDArray[np.f
 
 def most_useful(rungs: list[Rung], reading: Reading, allowed: NDArray[np.float64]) -> Rung:
     """The level that has the most variance for the cost of its next points, in the component furthest off."""
-    with np.errstate(all="ignore"):
-        worst = np.argmax(np.nan_to_num(reading.statistical / allowed, nan=0))
-    errors = reading.errors.reshape(len(rungs), -1)[:, worst]
+    worst = furthest(reading.statistical, allowed)
+    errors = np.array([error[worst] for error in reading.errors])
     return rungs[int(np.argmax(errors / np.sqrt([rung.next_cost for rung in rungs])))]

@@ -67,7 +67,7 @@ class Runner:
                 result = known(block)
                 yield block, function(*(parcel.open() for parcel in shared), block) if result is None else result
             return
-        if self._client is not None and shared[0].label() is shared[0]:
+        if self._client is not None:
             shared[0].pack()  # Dask would replace the explanation of a failure with its own.
         waiting = iter(blocks)
         queue: collections.deque[_Task] = collections.deque()

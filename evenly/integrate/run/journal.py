@@ -66,7 +66,7 @@ class Journal:
             self._rewrite()
             return
         if not self._changed:
-            self._commit("open")
+            self._commit()
             self._file.truncate(len(self._header("open")) + self._length)
             self._changed = True
         self._file.seek(len(self._header("open")) + self._length)
@@ -76,7 +76,7 @@ class Journal:
             os.fsync(self._file.fileno())
             self._sync_due = start + _PATIENCE * (time.monotonic() - start)
         self._length, self._crc = self._length + len(added), zlib.crc32(added, self._crc)
-        self._commit("open")
+        self._commit()
 
     def close(self) -> None:
         """Leave the file compact, with its exact length on record."""
@@ -90,10 +90,10 @@ class Journal:
     def _header(self, state: str) -> bytes:
         return f"evenly checkpoint {VERSION} {state} {self._length:016} {self._crc:08x}\n".encode()
 
-    def _commit(self, state: str) -> None:
+    def _commit(self) -> None:
         assert self._file is not None
         self._file.seek(0)
-        self._file.write(self._header(state))
+        self._file.write(self._header("open"))
         self._file.flush()
 
     def _remember(self, key: str, line: bytes | None) -> None:
