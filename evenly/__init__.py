@@ -28,9 +28,9 @@ from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
 from evenly.integrate.problem import IntegrandError
 from evenly.integrate.result import IntegrationWarning, Result
+from evenly.randomize.as_engine import qmc_engine
 from evenly.randomize.fixed_vector import randomized_error
 from evenly.randomize.linear import digital_shift, lms
-from evenly.randomize.named import qmc_engine
 from evenly.randomize.nested import nus
 from evenly.randomize.random_prime import random_prime
 from evenly.randomize.shift import shift

@@ -10,9 +10,9 @@ from evenly.cli import criteria
 from evenly.cli.options import Json, Seed, count_option, require_writable
 from evenly.cli.reporting import describe, print_json
 from evenly.constructions.build import KINDS
-from evenly.constructions.checks import MAX_DIM, choice, integer
 from evenly.constructions.formats.files import as_text
 from evenly.constructions.search.strategies import SEARCHES
+from evenly.runtime.checks import MAX_DIM, choice, integer
 
 _ALGORITHMS: dict[str, Any] = {"best-bound": evenly.best_bound, "dcbc": evenly.dcbc, "icbc": evenly.icbc}
 

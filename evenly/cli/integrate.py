@@ -16,11 +16,11 @@ from evenly.cli.points import stored_rule
 from evenly.cli.reporting import FAILED, print_json
 from evenly.cli.user_code import integrand, output_aside
 from evenly.cli.workers import placement
-from evenly.constructions.checks import MAX_DIM, integer
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.parse import implied_dimension, parse
 from evenly.integrate.front import METHODS
 from evenly.integrate.notation import count_of
+from evenly.runtime.checks import MAX_DIM, integer
 
 Bounds = Annotated[
     list[str] | None,

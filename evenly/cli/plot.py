@@ -13,10 +13,10 @@ from evenly.cli import integrate, options
 from evenly.cli.points import named_point_set
 from evenly.cli.reporting import command
 from evenly.cli.user_code import integrand, output_aside
-from evenly.constructions.checks import choice
 from evenly.constructions.formats.atomic import atomic_write
 from evenly.integrate.problem import Problem
 from evenly.plot.canvas import offscreen
+from evenly.runtime.checks import choice
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Draw a point set or an integration.")
 

@@ -9,12 +9,12 @@ import typer
 
 import evenly
 from evenly.cli.options import Dim, Format, Randomize, Seed, Source, count_option
-from evenly.constructions.checks import MAX_DIM, integer
 from evenly.constructions.formats.tables import save_points, write_points
-from evenly.constructions.progress import Progress
-from evenly.constructions.seeds import generator
 from evenly.integrate.rules import general_lattice
 from evenly.randomize.named import nested, randomized
+from evenly.runtime.checks import MAX_DIM, integer
+from evenly.runtime.progress import Progress
+from evenly.runtime.seeds import generator
 
 _BUILT_IN = ("sobol", "lattice")
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from evenly.constructions.checks import require_extra
+from evenly.runtime.checks import require_extra
 
 
 def run(port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000) -> None:

@@ -11,8 +11,8 @@ from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from typing import Any
 
 from evenly import IntegrandError
-from evenly.constructions.checks import require_extra
-from evenly.constructions.threads import thread_count
+from evenly.runtime.checks import require_extra
+from evenly.runtime.threads import thread_count
 
 
 @contextlib.contextmanager

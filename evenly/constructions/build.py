@@ -5,11 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from evenly.constructions.checks import MAX_DIM, choice, integer
 from evenly.constructions.merit import reported
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.net import InterlacedNet
-from evenly.constructions.progress import Progress
 from evenly.constructions.search.criterion import Criterion, Levels
 from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import Filter
@@ -18,9 +16,11 @@ from evenly.constructions.search.nets import ExplicitNets, Scrambles, SobolNets
 from evenly.constructions.search.objective import Combiner
 from evenly.constructions.search.polynomial_lattices import PolynomialLattices
 from evenly.constructions.search.strategies import Stage, Strategy
-from evenly.constructions.seeds import Rng, generator, replayable_seed
 from evenly.constructions.sequences import SequenceLike
 from evenly.constructions.weights import Weights
+from evenly.runtime.checks import MAX_DIM, choice, integer
+from evenly.runtime.progress import Progress
+from evenly.runtime.seeds import Rng, generator, replayable_seed
 
 KINDS = ("lattice", "polylattice", "sobol", "net", "lms")
 

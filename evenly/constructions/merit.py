@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from evenly.constructions.checks import integer
 from evenly.constructions.figures.evaluator import REPORTING
 from evenly.constructions.figures.spaces import Components
 from evenly.constructions.pointsets.base import PointSet
@@ -23,6 +22,7 @@ from evenly.constructions.search.objective import Combiner, Objective
 from evenly.constructions.search.polynomial_lattices import PolynomialLattices
 from evenly.constructions.sequences import SequenceLike
 from evenly.constructions.weights import Weights
+from evenly.runtime.checks import integer
 
 
 def merit(

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import show
+from evenly.runtime.checks import show
 
 SequenceLike: TypeAlias = float | Iterable[float] | Callable[[int], float]
 

@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import Immutable, integer, real, show
 from evenly.constructions.sequences import SequenceLike, Terms
+from evenly.runtime.checks import Immutable, integer, real, show
 
 Projection: TypeAlias = tuple[int, ...]
 

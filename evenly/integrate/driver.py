@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.progress import Progress
 from evenly.integrate.estimate import Estimate, estimate, guarded
 from evenly.integrate.notation import plus_minus
 from evenly.integrate.problem import Problem
@@ -15,6 +14,7 @@ from evenly.integrate.rules import Rule
 from evenly.integrate.run.dispatch import Dispatcher
 from evenly.integrate.sampling import Sampler
 from evenly.integrate.stopping import Goal, rounds
+from evenly.runtime.progress import Progress
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from evenly.constructions.checks import choice
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
-from evenly.constructions.progress import Progress
-from evenly.constructions.seeds import Rng, replayable_seed
 from evenly.integrate.auto.choose import integrate_automatically, integrate_fitted
 from evenly.integrate.driver import Run
 from evenly.integrate.guaranteed import integrate_with_bounds
@@ -25,6 +22,9 @@ from evenly.integrate.run.execution import Runner
 from evenly.integrate.stopping import Goal
 from evenly.integrate.verdict import verdict
 from evenly.randomize.named import randomization_name
+from evenly.runtime.checks import choice
+from evenly.runtime.progress import Progress
+from evenly.runtime.seeds import Rng, replayable_seed
 
 METHODS = ("auto", "sobol", "lattice", "mdi")
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import show
 from evenly.integrate.formula import parse
 from evenly.integrate.formula.evaluate import Formula
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.resolve import resolve_measure
+from evenly.runtime.checks import show
 
 _LAYOUT = (
     "f receives all the points at once, one in each row: write x[:, 0] for the first coordinate and "

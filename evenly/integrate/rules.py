@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from evenly.constructions.checks import choice, show
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
@@ -17,6 +16,7 @@ from evenly.constructions.weights import POD, WeightTable
 from evenly.integrate.measures.base import Measure
 from evenly.integrate.run.checkpoint import digest
 from evenly.randomize.named import nested, randomized, with_randomization
+from evenly.runtime.checks import choice, show
 
 _SHIFTS = ("shift", "tent", "none")
 _STAGES = (6, 14, 18, 21, 24, 26)  # A general lattice is built up to 2^14 points, then extended to the next.

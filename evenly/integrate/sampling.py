@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.pointsets.base import PointSet
-from evenly.constructions.seeds import stream
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.problem import Problem
 from evenly.integrate.rules import Rule
 from evenly.integrate.run.dispatch import Dispatcher, Work
 from evenly.integrate.run.parcel import Parcel
 from evenly.integrate.tally import Tally
+from evenly.runtime.seeds import stream
 
 
 class Block(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evenly.constructions.checks import integer, real, show
 from evenly.integrate.estimate import Estimate
+from evenly.runtime.checks import integer, real, show
 
 DEFAULT_RTOL = 1e-4
 DEFAULT_MAX_EVALS = 2**26

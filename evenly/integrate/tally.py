@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import Reals2, Reals2Out, kernel
 from evenly.integrate.problem import require_same_shape
+from evenly.runtime.compiled import Reals2, Reals2Out, kernel
 
 SUM, CORRECTION, MAGNITUDE, LOW, HIGH = range(5)
 

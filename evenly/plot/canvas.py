@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from evenly.constructions.checks import require_extra, show
+from evenly.runtime.checks import require_extra, show
 
 
 def axes(ax: Any, size: tuple[float, float] = (6.4, 4.2)) -> Any:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import integer, show
 from evenly.constructions.merit import t_value
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
@@ -15,6 +14,7 @@ from evenly.constructions.pointsets.net import DigitalNet
 from evenly.integrate.mdi.tensorization import Tensorization
 from evenly.plot.canvas import axes
 from evenly.randomize.named import nested
+from evenly.runtime.checks import integer, show
 
 MAX_DRAWN = 2**18
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evenly.constructions.checks import integer, show
 from evenly.integrate.result import Result
 from evenly.plot.canvas import axes
+from evenly.runtime.checks import integer, show
 
 
 def convergence(

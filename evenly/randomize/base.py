@@ -9,7 +9,7 @@ from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.net import DigitalNet
 from evenly.constructions.pointsets.stored import Randomization, stored_words
 from evenly.constructions.pointsets.walk import Walk, cell_centres
-from evenly.constructions.seeds import Rng, generator, random_words
+from evenly.runtime.seeds import Rng, generator, random_words
 
 
 class Randomized(PointSet):

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import qmc
 
-from evenly.constructions.checks import integer
 from evenly.constructions.pointsets.base import PointSet
-from evenly.constructions.seeds import Rng, generator
 from evenly.randomize.named import nested, randomized
+from evenly.runtime.checks import integer
+from evenly.runtime.seeds import Rng, generator
 
 
 class Engine(qmc.QMCEngine):

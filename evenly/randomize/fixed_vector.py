@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import primes_in_upper_half, unit_classes
-from evenly.constructions.checks import real
 from evenly.constructions.figures.evaluator import REPORTING
 from evenly.constructions.figures.fourier import FourierKernel, korobov
 from evenly.constructions.figures.kernel_sum import KernelSum
@@ -16,6 +15,7 @@ from evenly.constructions.figures.spaces import LatticeOrbits, LatticePoints
 from evenly.constructions.pointsets.random_prime import FixedVector, RandomPrimeRule
 from evenly.constructions.sequences import SequenceLike
 from evenly.constructions.weights import Weights, WeightTable, as_weights, tabulate
+from evenly.runtime.checks import real
 
 MAX_FIXED_N = 600
 

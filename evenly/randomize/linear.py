@@ -7,8 +7,8 @@ from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.net import DigitalNet, InterlacedNet, ScrambledNet, lower_triangular
 from evenly.constructions.pointsets.stored import Randomization, stored_words
 from evenly.constructions.pointsets.walk import Walk
-from evenly.constructions.seeds import Rng, generator, random_words
 from evenly.randomize.base import Randomized, offset_words, require_net
+from evenly.runtime.seeds import Rng, generator, random_words
 
 
 class DigitallyShifted(Randomized):

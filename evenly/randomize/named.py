@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from evenly.constructions.arithmetic import prime_power
-from evenly.constructions.checks import choice, show
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet
-from evenly.constructions.seeds import Rng
 from evenly.randomize.base import Randomized
 from evenly.randomize.linear import digital_shift, lms
 from evenly.randomize.nested import nus
 from evenly.randomize.shift import shift
+from evenly.runtime.checks import choice, show
 
 RANDOMIZATIONS: dict[str, Callable[..., Any]] = {
     "lms": lms,
@@ -57,18 +56,3 @@ def nested(points: PointSet) -> tuple[PointSet, list[int]]:
     if isinstance(points, Lattice):
         points = Lattice(points.n, points.generating_vector, embedded=True)
     return points, [power[0] ** k for k in range(power[0] > 16, power[1] + 1)]
-
-
-def qmc_engine(point_set: PointSet, *, randomize: str | bool | None = None, rng: Rng = None) -> Any:
-    """The point set as a `scipy.stats.qmc.QMCEngine`, whose `point_set` is what it walks through.
-
-    A plain set is randomized, as SciPy's engines are, unless `randomize` is False; a randomized one is used as it
-    is. `qmc_quad` gets new randomizations. Lattices of prime-power size come in radical-inverse order.
-
-    >>> evenly.qmc_engine(evenly.Sobol(2), randomize=False).random(2).tolist()
-    [[0.0, 0.0], [0.5, 0.5]]
-    """
-    from evenly.randomize.engine import Engine
-
-    source, name = with_randomization(point_set, randomization_name(randomize))
-    return Engine(source, name, None if source is point_set else point_set, rng=rng)

@@ -9,11 +9,11 @@ import numpy as np
 from numpy import uint32, uint64
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import Words, Words2, WordsOut, device, kernel
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.net import DigitalNet, InterlacedNet, weave
-from evenly.constructions.seeds import Rng, generator, random_words
 from evenly.randomize.base import Randomized, require_net
+from evenly.runtime.compiled import Words, Words2, WordsOut, device, kernel
+from evenly.runtime.seeds import Rng, generator, random_words
 
 _WIDTH = 512  # The keys are repeated to about this length, so that the loop is long in any dimension.
 

@@ -9,19 +9,19 @@ from abc import abstractmethod
 
 import numpy as np
 
-from evenly.constructions.checks import MAX_DIM, choice, integer, real
 from evenly.constructions.figures.evaluator import RANKING
 from evenly.constructions.figures.fourier import FourierKernel, korobov
 from evenly.constructions.figures.kernel_sum import KernelSum
 from evenly.constructions.figures.spaces import LatticePoints
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
-from evenly.constructions.progress import Progress
 from evenly.constructions.search.filters import AverageBound, fourier_bound
 from evenly.constructions.search.lattices import MAX_KERNEL_POINTS
 from evenly.constructions.sequences import SequenceLike
 from evenly.constructions.weights import Weights, WeightTable, as_weights, tabulate
 from evenly.randomize.fixed_vector import construct
+from evenly.runtime.checks import MAX_DIM, choice, integer, real
+from evenly.runtime.progress import Progress
 
 _SHARE = 0.25  # Four times the average: by Markov's inequality, over half of the candidates are good.
 

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import show
-from evenly.constructions.compiled import WordsOut, kernel
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.stored import Randomization
 from evenly.constructions.pointsets.walk import folded
-from evenly.constructions.seeds import Rng
 from evenly.randomize.base import Randomized, offset_words
+from evenly.runtime.checks import show
+from evenly.runtime.compiled import WordsOut, kernel
+from evenly.runtime.seeds import Rng
 
 
 class Shifted(Randomized):

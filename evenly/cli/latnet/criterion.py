@@ -6,10 +6,10 @@ import re
 from typing import Any
 
 import evenly
-from evenly.constructions.checks import integer, real
 from evenly.constructions.formats.text import read_text
 from evenly.constructions.formats.weight_files import specified_weights
 from evenly.constructions.search.digital import BY_RANKS
+from evenly.runtime.checks import integer, real
 
 _FIGURES = {
     "projdep:t-value": "projection-t-value",

@@ -15,10 +15,10 @@ from evenly.cli.latnet.flags import parse_flags
 from evenly.cli.latnet.task import task
 from evenly.cli.options import require_writable
 from evenly.cli.reporting import describe, print_json
-from evenly.constructions.checks import integer
 from evenly.constructions.formats.atomic import atomic_write
 from evenly.constructions.formats.latnet import STYLES, default_style, write_latnet
 from evenly.constructions.search.digital import is_interlaced_figure, require_interlacing
+from evenly.runtime.checks import integer
 
 
 def run(context: typer.Context) -> None:

@@ -11,10 +11,10 @@ import evenly
 from evenly.cli.options import count
 from evenly.constructions import polynomials
 from evenly.constructions.arithmetic import prime_power
-from evenly.constructions.checks import MAX_DIM, choice, integer
 from evenly.constructions.formats.latnet import DIGITS
 from evenly.constructions.formats.text import read_lines
 from evenly.constructions.pointsets.polynomial import levels_of
+from evenly.runtime.checks import MAX_DIM, choice, integer
 
 _KINDS = {
     "lattice": {"ordinary": "lattice", "polynomial": "polylattice"},

@@ -10,11 +10,11 @@ import evenly
 from evenly.cli.reporting import describe
 from evenly.cli.web.answer import Answer, command_line, keywords, png
 from evenly.cli.web.form import ELSEWHERE, Form, blaming
-from evenly.constructions.checks import show
 from evenly.constructions.formats.files import as_text
 from evenly.constructions.search.digital import BY_RANKS
 from evenly.integrate.formula.sequence import sequence_terms
 from evenly.plot.canvas import offscreen
+from evenly.runtime.checks import show
 
 MAX_N, MAX_DIM, MAX_COORDINATES, MAX_SAMPLES = 2**20, 1000, 2**27, 10**6
 _WALSH = ["P2", "P4", "sobolev", "R", *BY_RANKS]

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from evenly.cli.options import count
-from evenly.constructions.checks import choice, integer, real, show
+from evenly.runtime.checks import choice, integer, real, show
 
 ELSEWHERE = "For more, use the command or Python."
 

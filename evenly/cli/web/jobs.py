@@ -12,7 +12,7 @@ from typing import Any
 from evenly.cli.web.answer import Answer
 from evenly.cli.web.form import ELSEWHERE, FormError
 from evenly.cli.workers import follow_parent
-from evenly.constructions.progress import Progress
+from evenly.runtime.progress import Progress
 
 MAX_SECONDS, MAX_RUNNING, MAX_KEPT = 120, 2, 32
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import integer, show
 from evenly.constructions.sequences import SequenceLike, Terms
+from evenly.runtime.checks import integer, show
 
 MAX_BOUNDS_DIM = 100_000
 MAX_ORDERED_DIM = 4000

@@ -9,8 +9,8 @@ from evenly.constructions.bounds.dcbc import double_cbc
 from evenly.constructions.bounds.gradient import flattened, log_bound
 from evenly.constructions.bounds.guarantee import Fit, Fitter, Guarantee
 from evenly.constructions.bounds.icbc import iterated_cbc
-from evenly.constructions.progress import Progress
 from evenly.constructions.sequences import SequenceLike
+from evenly.runtime.progress import Progress
 
 _ROUNDS = 4
 _REACH = 30.0  # How far a log-weight may move in one minimization.

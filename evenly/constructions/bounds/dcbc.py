@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from evenly.constructions.bounds.assumption import DerivativeBounds, LogWeights
 from evenly.constructions.bounds.guarantee import Fit, Fitter, Guarantee
-from evenly.constructions.checks import real
-from evenly.constructions.progress import Progress
 from evenly.constructions.sequences import SequenceLike, Terms
 from evenly.constructions.weights import POD
+from evenly.runtime.checks import real
+from evenly.runtime.progress import Progress
 
 
 def dcbc(

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.bounds.assumption import DerivativeBounds, LogWeights, symmetric_sums
-from evenly.constructions.compiled import Ints, Reals, RealsOut, kernel
 from evenly.constructions.pointsets.lattice import Lattice
+from evenly.runtime.compiled import Ints, Reals, RealsOut, kernel
 
 _LANES = 32
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from evenly.constructions.bounds.assumption import DerivativeBounds, LogWeights
-from evenly.constructions.checks import integer
 from evenly.constructions.figures.evaluator import REPORTING
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.search.cbc import Step, cbc
@@ -17,6 +16,7 @@ from evenly.constructions.search.lattices import Lattices
 from evenly.constructions.search.objective import Objective
 from evenly.constructions.search.strategies import Strategy
 from evenly.constructions.weights import POD, PODWeights, ProductWeights, Weights, WeightTable
+from evenly.runtime.checks import integer
 
 MAX_BOUNDS_POINTS = 2**26
 

@@ -10,8 +10,8 @@ from evenly.constructions.bounds.assumption import DerivativeBounds, LogWeights
 from evenly.constructions.bounds.gradient import flattened, log_bound
 from evenly.constructions.bounds.guarantee import Fit, Fitter, Guarantee
 from evenly.constructions.pointsets.lattice import Lattice
-from evenly.constructions.progress import Progress
 from evenly.constructions.sequences import SequenceLike
+from evenly.runtime.progress import Progress
 
 _START, _LOWEST, _ROUNDS = 0.75, 0.501, 8
 

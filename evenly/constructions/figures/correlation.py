@@ -8,8 +8,8 @@ import scipy
 from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import factorize
-from evenly.constructions.compiled import Reals2, Reals2Out, kernel
 from evenly.constructions.figures.wide import Wide, carried
+from evenly.runtime.compiled import Reals2, Reals2Out, kernel
 
 _DENSE = 64  # Up to this size a matrix product beats the calls to the FFT.
 _FOLDED = 2**15  # From this size on, a transform is faster as many short ones, which fit the cache and share vectors.

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import IntsOut, Words2, Words2Out, WordsOut, device, kernel
 from evenly.constructions.figures.projections import ProjectionFigure
 from evenly.constructions.figures.spaces import Components
+from evenly.runtime.compiled import IntsOut, Words2, Words2Out, WordsOut, device, kernel
 
 _MOST_STEPS = 2**31
 #: Each figure from m, the number of coordinates, and the t-value; the resolution gap needs none.

@@ -11,12 +11,12 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import Reals, Reals2, Reals2Out, kernel
 from evenly.constructions.figures.evaluator import RANKING, Evaluator, Scan
 from evenly.constructions.figures.spaces import Components, CyclicSpace, Space
 from evenly.constructions.figures.states import Interlacing, states_for, summed_linear
 from evenly.constructions.figures.wide import BITS, Wide
 from evenly.constructions.weights import WeightTable
+from evenly.runtime.compiled import Reals, Reals2, Reals2Out, kernel
 
 _EPSILON = 2.0**-53
 _FFT_FROM = 24  # About this many dot products cost as much as one correlation.

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import prime_power, totient, unit_classes
-from evenly.constructions.compiled import Ints, Reals, Reals2Out, kernel
 from evenly.constructions.figures.correlation import Correlation
 from evenly.constructions.figures.fourier import FourierKernel
 from evenly.constructions.figures.wide import Wide, digits_for
+from evenly.runtime.compiled import Ints, Reals, Reals2Out, kernel
 
 Components = NDArray[Any]
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import real
-from evenly.constructions.compiled import Ints2, Reals2Out, RealsOut, device, kernel
 from evenly.constructions.figures.projections import ProjectionFigure
 from evenly.constructions.figures.spaces import Components
+from evenly.runtime.checks import real
+from evenly.runtime.compiled import Ints2, Reals2Out, RealsOut, device, kernel
 
 MAX_ORDER = 48
 # 1 / delta^2 for the centre density delta of the densest known lattice packing in 1, 2, ... dimensions.

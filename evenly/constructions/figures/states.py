@@ -13,9 +13,9 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from evenly.constructions.compiled import Reals2, Reals2Out, kernel
 from evenly.constructions.figures.wide import Wide
 from evenly.constructions.weights import POD, Projection, WeightTable
+from evenly.runtime.compiled import Reals2, Reals2Out, kernel
 
 Vector: TypeAlias = Any
 Linear: TypeAlias = tuple[float, list[tuple[float, Vector]]]

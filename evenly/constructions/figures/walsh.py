@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions import polynomials
-from evenly.constructions.compiled import Reals, Reals2Out, Words2, kernel, leading_zeros
 from evenly.constructions.figures.equidistribution import rank_profiles
 from evenly.constructions.figures.spaces import Components, CyclicSpace, Space
 from evenly.constructions.figures.states import Interlacing
 from evenly.constructions.figures.wide import Wide
 from evenly.constructions.pointsets.net import DigitalNet
+from evenly.runtime.compiled import Reals, Reals2Out, Words2, kernel, leading_zeros
 
 Columns = Callable[[Components], NDArray[np.uint64]]
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from evenly.constructions.checks import show
 from evenly.constructions.formats.text import Line
+from evenly.runtime.checks import show
 
 VERSION = 1
 _STAMP = "evenly format"

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from evenly.constructions.checks import choice, integer
 from evenly.constructions.formats import latnet, nets
 from evenly.constructions.formats.atomic import atomic_write
 from evenly.constructions.formats.document import Document
@@ -19,6 +18,7 @@ from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet
 from evenly.constructions.pointsets.random_prime import FixedVector
 from evenly.constructions.pointsets.stored import Randomization
+from evenly.runtime.checks import choice, integer
 
 _DRAWS = ("shiftmod1", "dshift", "lmscramble")
 #: Each format's reader, what it holds, and its writer.

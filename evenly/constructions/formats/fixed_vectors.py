@@ -3,9 +3,9 @@
 import numpy as np
 
 from evenly.constructions.arithmetic import primes_in_upper_half
-from evenly.constructions.checks import MAX_DIM
 from evenly.constructions.formats.document import Document, bounded, compose, entries
 from evenly.constructions.pointsets.random_prime import FixedVector
+from evenly.runtime.checks import MAX_DIM
 
 
 def read_fixed_vector(document: Document) -> FixedVector:

@@ -6,13 +6,13 @@ import numpy as np
 
 from evenly.constructions import polynomials
 from evenly.constructions.arithmetic import prime_power
-from evenly.constructions.checks import MAX_DIM
 from evenly.constructions.formats import nets
 from evenly.constructions.formats.document import Document, comment
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import MAX_COLUMNS, DigitalNet, ScrambledNet, components_of, interlace
 from evenly.constructions.pointsets.polynomial import PolynomialLattice, levels_of
 from evenly.constructions.pointsets.sobol import Sobol
+from evenly.runtime.checks import MAX_DIM
 
 STYLES = ("lattice", "net", "sobol", "soboljk", "randomized")
 DIGITS = 31

@@ -3,9 +3,9 @@
 import re
 
 from evenly.constructions.arithmetic import prime_power
-from evenly.constructions.checks import MAX_DIM
 from evenly.constructions.formats.document import Document, bounded, compose, entries
 from evenly.constructions.pointsets.lattice import MAX_POINTS, Lattice
+from evenly.runtime.checks import MAX_DIM
 
 
 def read_lattice(document: Document) -> Lattice:

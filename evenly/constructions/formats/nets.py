@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from evenly.constructions import polynomials
-from evenly.constructions.checks import MAX_DIM
 from evenly.constructions.formats.document import Document, bounded, compose, entries
 from evenly.constructions.formats.text import Line
 from evenly.constructions.pointsets.net import MAX_COLUMNS, DigitalNet, components_of, interlace, unweave
 from evenly.constructions.pointsets.polynomial import PolynomialLattice
 from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM, Sobol, check_direction_numbers, primitive_polynomials
+from evenly.runtime.checks import MAX_DIM
 
 #: The comments in evenly's files that are part of the point set, rather than of its provenance.
 STRUCTURE = ("order", "interlacing", "m", "digits", "modulus", "vector", "polynomials", "direction numbers")

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from evenly.constructions.checks import MAX_DIM
 from evenly.constructions.formats.document import Document, bounded, compose, entries
 from evenly.constructions.formats.nets import matrices
 from evenly.constructions.pointsets.stored import Randomization
+from evenly.runtime.checks import MAX_DIM
 
 
 def read_randomization(document: Document, kind: str) -> Randomization:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 
-from evenly.constructions.checks import show
+from evenly.runtime.checks import show
 
 MAX_BYTES = 2**28
 _MARKS = {

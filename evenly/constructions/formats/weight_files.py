@@ -3,9 +3,9 @@
 import re
 from decimal import Decimal, InvalidOperation
 
-from evenly.constructions.checks import show
 from evenly.constructions.formats.text import split_lines
 from evenly.constructions.weights import OrderWeights, PODWeights, ProductWeights, ProjectionWeights, Weights
+from evenly.runtime.checks import show
 
 _FORMS = {
     "product": "product:DEFAULT[:g1,g2,...]",

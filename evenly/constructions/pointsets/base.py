@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from evenly.constructions.checks import Immutable, integer, show
-from evenly.constructions.threads import thread_count
+from evenly.runtime.checks import Immutable, integer, show
+from evenly.runtime.threads import thread_count
 
 MAX_ARRAY = 2**31
 _CHUNK = 2**16  # Coordinates that pass through all the stages together, inside the level-2 cache.

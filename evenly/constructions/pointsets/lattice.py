@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import prime_power
-from evenly.constructions.checks import MAX_DIM, frozen, integer, show
-from evenly.constructions.compiled import Ints, Ints2, Reals2Out, Words2Out, kernel
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.walk import Walk
+from evenly.runtime.checks import MAX_DIM, frozen, integer, show
+from evenly.runtime.compiled import Ints, Ints2, Reals2Out, Words2Out, kernel
 
 MAX_POINTS = 2**53
 

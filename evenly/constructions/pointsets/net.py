@@ -6,11 +6,11 @@ import numbers
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evenly.constructions.checks import MAX_DIM, frozen, integer, show
-from evenly.constructions.compiled import RealsOut, Words, Words2, Words2Out, as_word, kernel
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.walk import Walk
-from evenly.constructions.seeds import random_words
+from evenly.runtime.checks import MAX_DIM, frozen, integer, show
+from evenly.runtime.compiled import RealsOut, Words, Words2, Words2Out, as_word, kernel
+from evenly.runtime.seeds import random_words
 
 MAX_COLUMNS = 62
 

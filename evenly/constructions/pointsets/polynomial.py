@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions import polynomials
-from evenly.constructions.checks import frozen, integer
-from evenly.constructions.compiled import Ints, Words2Out, kernel
 from evenly.constructions.pointsets.lattice import integer_vector
 from evenly.constructions.pointsets.net import DigitalNet
+from evenly.runtime.checks import frozen, integer
+from evenly.runtime.compiled import Ints, Words2Out, kernel
 
 
 class PolynomialLattice(DigitalNet):

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import is_prime, primes_in_upper_half
-from evenly.constructions.checks import frozen
 from evenly.constructions.pointsets.base import Recorded
 from evenly.constructions.pointsets.lattice import Lattice
-from evenly.constructions.seeds import Rng, generator
+from evenly.runtime.checks import frozen
+from evenly.runtime.seeds import Rng, generator
 
 
 class RandomPrimeRule(Recorded, ABC):

@@ -7,10 +7,10 @@ from importlib import resources
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import MAX_DIM, frozen, integer
-from evenly.constructions.compiled import Ints, Ints2, Words2Out, kernel
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.net import MAX_COLUMNS, DigitalNet
+from evenly.runtime.checks import MAX_DIM, frozen, integer
+from evenly.runtime.compiled import Ints, Ints2, Words2Out, kernel
 
 MAX_SOBOL_DIM = 21201
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import RealsOut, Words, Words2, WordsOut, as_real, as_word, device, kernel
+from evenly.runtime.compiled import RealsOut, Words, Words2, WordsOut, as_real, as_word, device, kernel
 
 _WIDTH = 256  # Few dimensions cannot fill the vector units, so several points advance as one row this wide.
 

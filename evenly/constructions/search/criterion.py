@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from evenly.constructions.checks import choice, integer, real, show
 from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import Filter, Normalizer
 from evenly.constructions.search.objective import COMBINERS, Combiner, Objective, Tier
 from evenly.constructions.sequences import SequenceLike
 from evenly.constructions.weights import Weights, as_weights, tabulate
+from evenly.runtime.checks import choice, integer, real, show
 
 Levels: TypeAlias = int | Iterable[int] | Mapping[int, float] | None
 

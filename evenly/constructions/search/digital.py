@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import integer, real, show
 from evenly.constructions.figures.equidistribution import FROM_T, Equidistribution
 from evenly.constructions.figures.evaluator import Evaluator
 from evenly.constructions.figures.kernel_sum import KernelSum
@@ -22,6 +21,7 @@ from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import AverageBound
 from evenly.constructions.search.lattices import NUMBER
 from evenly.constructions.weights import WeightTable
+from evenly.runtime.checks import integer, real, show
 
 MAX_KERNEL_DIGITS = 27
 MAX_LISTED = 2**22

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import factorize, totient
-from evenly.constructions.checks import choice, real
 from evenly.constructions.figures.fourier import FourierKernel
 from evenly.constructions.weights import WeightTable
+from evenly.runtime.checks import choice, real
 
 _NODES = 256
 

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import prime_power, totient, unit_classes, units
-from evenly.constructions.checks import integer, real, show
 from evenly.constructions.figures.evaluator import Evaluator
 from evenly.constructions.figures.fourier import FourierKernel, Tabulated, Truncated, korobov, sobolev
 from evenly.constructions.figures.kernel_sum import KernelSum
@@ -22,6 +21,7 @@ from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import AverageBound, fourier_bound
 from evenly.constructions.weights import WeightTable
+from evenly.runtime.checks import integer, real, show
 
 Figure: TypeAlias = str | Spectral | FourierKernel | Callable[[NDArray[np.float64]], Any]
 

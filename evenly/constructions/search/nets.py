@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from evenly.constructions.checks import integer
 from evenly.constructions.figures.equidistribution import rank_profiles
 from evenly.constructions.figures.spaces import Components
 from evenly.constructions.pointsets.net import DigitalNet, ScrambledNet, lower_triangular, multiplied
 from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM, Sobol, primitive_polynomials, sobol_columns
 from evenly.constructions.search.digital import DigitalDomain
-from evenly.constructions.seeds import random_words
+from evenly.runtime.checks import integer
+from evenly.runtime.seeds import random_words
 
 
 class _Matrices(DigitalDomain):

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.constructions import polynomials
-from evenly.constructions.checks import integer
 from evenly.constructions.figures.spaces import Components, Space
 from evenly.constructions.figures.walsh import FieldOrbit
 from evenly.constructions.pointsets.polynomial import PolynomialLattice, levels_of, series_columns
 from evenly.constructions.search.digital import HIGHER_ORDER, DigitalDomain
+from evenly.runtime.checks import integer
 
 
 class PolynomialLattices(DigitalDomain):

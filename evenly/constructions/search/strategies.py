@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import choice, integer, show
 from evenly.constructions.figures.spaces import Components
 from evenly.constructions.search.cbc import cbc
 from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.enumerative import Contest, best_of, exhaustive
 from evenly.constructions.search.objective import Objective
+from evenly.runtime.checks import choice, integer, show
 
 SEARCHES = (
     *("cbc", "fast-cbc", "full-cbc", "random-cbc", "mixed-cbc"),

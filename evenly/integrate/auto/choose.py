@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from evenly.constructions.seeds import stream
 from evenly.integrate.auto.candidates import fitted_lattice, propose
 from evenly.integrate.auto.findings import Candidate, Findings
 from evenly.integrate.auto.probe import Probe
@@ -18,6 +17,7 @@ from evenly.integrate.auto.survey import Survey, survey
 from evenly.integrate.driver import Outcome, Run
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.rules import given_rule
+from evenly.runtime.seeds import stream
 
 SMALLEST_BUDGET = 900
 MAX_FITTED_DIM = 4096

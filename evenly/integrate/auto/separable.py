@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import Ints, Reals, Reals2, RealsOut, kernel
 from evenly.integrate.auto.warp import EDGE
+from evenly.runtime.compiled import Ints, Reals, Reals2, RealsOut, kernel
 
 NODES = 9
 _POINTS = (1 - np.cos(np.pi * np.arange(NODES) / (NODES - 1))) / 2

@@ -8,10 +8,10 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from evenly.constructions.compiled import Ints, Reals2, Reals2Out, kernel
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.gaussian import Gaussian
 from evenly.integrate.measures.normal import to_normal
+from evenly.runtime.compiled import Ints, Reals2, Reals2Out, kernel
 
 #: The closest that a point comes to a face of the cube.
 EDGE = 2.0**-53

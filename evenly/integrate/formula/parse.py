@@ -10,9 +10,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from evenly.constructions.checks import show
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.tree import ELEMENTWISE, REDUCTIONS, SCANS, Node, apply, constant, reduce, stack, take
+from evenly.runtime.checks import show
 
 MAX_LENGTH = 20_000
 MAX_DEPTH = 60

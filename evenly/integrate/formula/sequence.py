@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from evenly.constructions.checks import show
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.parse import parse
 from evenly.integrate.formula.tree import Node, constant
+from evenly.runtime.checks import show
 
 _DECIMAL: dict[str, Callable[..., Decimal]] = {
     "+": lambda *terms: functools.reduce(operator.add, terms),

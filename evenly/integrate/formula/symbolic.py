@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from evenly.constructions.checks import MAX_DIM, integer, show
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.tree import ELEMENTWISE, Node, apply, constant, reduce, stack, take
+from evenly.runtime.checks import MAX_DIM, integer, show
 
 _RENAMED = {
     **{f"a{name[3:]}": name for name in ELEMENTWISE if name.startswith("arc")},

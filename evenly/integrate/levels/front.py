@@ -10,10 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evenly.constructions.checks import choice, integer, real, show
 from evenly.constructions.pointsets.base import PointSet
-from evenly.constructions.progress import Progress
-from evenly.constructions.seeds import Rng
 from evenly.integrate.driver import Run
 from evenly.integrate.levels.climb import Climb
 from evenly.integrate.levels.ladder import Rung
@@ -26,6 +23,9 @@ from evenly.integrate.run.checkpoint import Checkpoint
 from evenly.integrate.run.dispatch import Dispatcher
 from evenly.integrate.run.execution import Runner
 from evenly.integrate.stopping import DEFAULT_MAX_EVALS, Goal
+from evenly.runtime.checks import choice, integer, real, show
+from evenly.runtime.progress import Progress
+from evenly.runtime.seeds import Rng
 
 MAX_LEVELS = 32
 

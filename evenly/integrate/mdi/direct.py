@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import show
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.integrate.mdi.engine import Total
 from evenly.integrate.mdi.rules import gauss_nodes
@@ -17,6 +16,7 @@ from evenly.integrate.measures.gaussian import Gaussian
 from evenly.integrate.problem import Problem
 from evenly.integrate.sampling import block_rows
 from evenly.integrate.tally import CORRECTION, MAGNITUDE, SUM, Tally
+from evenly.runtime.checks import show
 
 MAX_COORDINATES = 2**31
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evenly.constructions.checks import choice, integer
 from evenly.integrate.driver import Run
 from evenly.integrate.mdi.direct import gauss_sum
 from evenly.integrate.mdi.local import NoStructureError
@@ -18,6 +17,7 @@ from evenly.integrate.measures.gaussian import Gaussian
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, Result
 from evenly.integrate.stopping import Goal
+from evenly.runtime.checks import choice, integer
 
 RULES = ("gauss", "grid", "lattice")
 MAX_A = 2**31

@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import Immutable, frozen, integer
 from evenly.constructions.pointsets.lattice import Lattice
+from evenly.runtime.checks import Immutable, frozen, integer
 
 MAX_COORDINATES = 2**25
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import Immutable
+from evenly.runtime.checks import Immutable
 
 
 class Sample(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import MAX_DIM, integer, show
-from evenly.constructions.compiled import Reals2, Reals2Out, RealsOut, device, kernel
 from evenly.integrate.measures.base import Measure, Sample
+from evenly.runtime.checks import MAX_DIM, integer, show
+from evenly.runtime.compiled import Reals2, Reals2Out, RealsOut, device, kernel
 
 
 class Box(Measure):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evenly.constructions.checks import MAX_DIM, choice, finite_array, frozen, integer, real, show
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.normal import to_normal
+from evenly.runtime.checks import MAX_DIM, choice, finite_array, frozen, integer, real, show
 
 MAX_DENSE = 8192
 

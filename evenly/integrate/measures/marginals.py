@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import MAX_DIM, integer, show
 from evenly.integrate.measures.base import Measure, Sample
+from evenly.runtime.checks import MAX_DIM, integer, show
 
 
 class Marginals(Measure):

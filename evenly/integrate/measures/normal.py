@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evenly.constructions.compiled import Reals, RealsOut, as_real, as_word, device, kernel
+from evenly.runtime.compiled import Reals, RealsOut, as_real, as_word, device, kernel
 
 # fmt: off
 _MIDDLE = (

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from evenly.constructions.checks import MAX_DIM, integer, show
 from evenly.integrate.measures.base import Measure, UnitCube
 from evenly.integrate.measures.box import Box
 from evenly.integrate.measures.gaussian import Gaussian
 from evenly.integrate.measures.marginals import Marginals, quantile_of
+from evenly.runtime.checks import MAX_DIM, integer, show
 
 
 def resolve_measure(dim: int | None, bounds: Any, measure: Any, implied_dim: int | None = None) -> Measure:

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from evenly.constructions.checks import show
-from evenly.constructions.seeds import Rng, replayable_seed
 from evenly.integrate.measures.base import Measure
 from evenly.integrate.run.journal import Journal
+from evenly.runtime.checks import show
+from evenly.runtime.seeds import Rng, replayable_seed
 
 
 class Checkpoint:

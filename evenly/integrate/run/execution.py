@@ -9,10 +9,10 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExec
 from dataclasses import dataclass
 from typing import Any, Self
 
-from evenly.constructions.checks import show
-from evenly.constructions.threads import thread_count
 from evenly.integrate.run.pace import Pace
 from evenly.integrate.run.parcel import MissingParcelError, Parcel, sendable
+from evenly.runtime.checks import show
+from evenly.runtime.threads import thread_count
 
 _FINISHED = "_evenly_finished"  # The attribute in which an exception carries the results of its task's earlier blocks.
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.constructions.checks import show
+from evenly.runtime.checks import show
 
 Rng: TypeAlias = int | Sequence[int] | np.random.Generator | np.random.BitGenerator | np.random.SeedSequence | None
 

@@ -2,7 +2,7 @@
 
 import os
 
-from evenly.constructions.checks import integer
+from evenly.runtime.checks import integer
 
 MAX_WORKERS = 4096
 

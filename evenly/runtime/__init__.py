@@ -1,0 +1,1 @@
+"""What every layer needs: argument checks, compiling, progress, seeds and threads."""
