@@ -103,7 +103,7 @@ def integrate(
     """
     problem = Problem.of(f, dim, bounds, measure, vectorized, getattr(points, "dim", None))
     goal = Goal.of(rtol, atol, n, max_evals, confidence)
-    inputs = problem.measure._inputs
+    inputs = problem.measure.inputs
     randomization = randomization_name(randomize)
     chosen = {"method": choice("method", method, METHODS) != "auto", "points": points is not None}
     chosen |= {"derivative_bounds": derivative_bounds is not None, "rule": rule is not None}

@@ -53,7 +53,10 @@ class Problem:
 
     def values(self, sample: Callable[[], Sample], strict: bool = True) -> NDArray[Any]:
         """weight * f(x) + offset for a fresh `sample()`, with shape (n, ...); all finite if `strict`."""
-        x, weights, offset = sample()
+        x, weights, offset, log_weights = sample()
+        if log_weights is not None:
+            with np.errstate(all="ignore"):
+                weights = np.exp(log_weights) * (1 if weights is None else weights)
         with contextlib.nullcontext() if strict else np.errstate(all="ignore"):
             raw = self._call(x)
         values = raw

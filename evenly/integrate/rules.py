@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.base import PointSet, leading
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
 from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM, Sobol
@@ -61,7 +61,7 @@ class GivenPoints(Rule):
         points, self.randomization = with_randomization(points, randomization)
         _require_dimensions(points.dim, dim)
         self.name = name
-        self._points, self.sizes = (points, [points.n]) if whole else nested(points._leading(dim))
+        self._points, self.sizes = (points, [points.n]) if whole else nested(leading(points, dim))
 
     @property
     def signature(self) -> str:
@@ -89,7 +89,7 @@ class RandomPrimes(Rule):
         return self._family
 
     def draw(self, source: RandomPrimeRule, rng: np.random.Generator) -> PointSet:
-        return super().draw(source.draw(rng)._leading(self._dim), rng)
+        return super().draw(leading(source.draw(rng), self._dim), rng)
 
 
 class GeneralLattice(Rule):

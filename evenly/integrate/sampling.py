@@ -53,10 +53,10 @@ class _Sums(Work):
         draws = [self.draw(replicate) for replicate in block.replicates]
         out = np.empty((len(draws), block.stop - block.start, draws[0].dim))
         for points, part in zip(draws, out, strict=True):
-            points._write(block.start, part)
+            points.points(block.start, block.stop, out=part, workers=1)
         if self._mapped is None:
             self._mapped = self._rule.measure(measure)
-        return self._mapped._sample(out.reshape(-1, out.shape[2]))
+        return self._mapped.sample(out.reshape(-1, out.shape[2]))
 
     def reduce(self, block: Block, values: NDArray[Any]) -> list[Any]:
         return [Tally.of(part).fields() for part in values.reshape(len(block.replicates), -1, *values.shape[1:])]

@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import evenly
+from evenly.integrate.measures.gaussian import law_of
 
 
 def test_normal_quantile_is_within_a_few_ulp_in_both_tails():
@@ -50,8 +51,9 @@ def test_f_never_sees_the_boundary_of_a_box():
 
 def moments(measure):
     """The mean and covariance, read off the linear map from standard normals."""
-    mean = measure._from_normal(np.zeros((1, measure._inputs)))[0]
-    factor = measure._from_normal(np.eye(measure._inputs)) - mean
+    law = law_of(measure)
+    mean = law.sample_normal(np.zeros((1, law.inputs))).x[0]
+    factor = law.sample_normal(np.eye(law.inputs)).x - mean
     return mean, factor
 
 

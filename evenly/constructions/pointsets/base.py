@@ -103,6 +103,11 @@ class PointSet(Recorded, ABC):
         """Write the points from index `start` on."""
 
 
+def leading(points: PointSet, dim: int) -> PointSet:
+    """The projection of `points` on its first `dim` coordinates."""
+    return points._leading(dim)
+
+
 def _destination(shape: tuple[int, int], dtype: DTypeLike | None, out: NDArray[Any] | None) -> NDArray[Any]:
     if out is not None and not isinstance(out, np.ndarray):
         raise TypeError(f"out must be a NumPy array, got {show(out)}.")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from evenly.integrate.auto.findings import Candidate, Findings
 from evenly.integrate.auto.separable import NODES, fit_separable
 from evenly.integrate.auto.warp import IDENTITY, TENT, tilt_weights
-from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.gaussian import NormalLaw
 
 _EXACT = 1e-6
 
@@ -113,7 +113,7 @@ def separable(found: Findings) -> Iterator[Candidate]:
     budget = min(found.budget // (3 if exact else 20), 2**17 if exact else 3 * NODES * probe.dim)
     scalar = spread.values.ndim == 1 and not np.iscomplexobj(spread.values)
     needed = NODES * probe.dim * (5 if survey.smoothness == 1 and exact else 1)
-    if not scalar or not (exact or close) or budget <= needed or isinstance(probe.measure, Gaussian):
+    if not scalar or not (exact or close) or budget <= needed or isinstance(probe.measure, NormalLaw):
         return
     anchor = spread.points[np.abs(spread.values).argmax()][None] if exact else np.full((1, probe.dim), 0.5)
     height, product = float(probe.at(anchor, strict=False)[0]), survey.additive_misfit >= _EXACT

@@ -89,7 +89,7 @@ def integrate_fitted(run: Run, rule: FittedRule) -> Outcome:
 
 
 def _unfitted(run: Run, reason: str) -> Outcome:
-    outcome = run.drive(given_rule("auto", None, run.problem.measure._inputs, None))
+    outcome = run.drive(given_rule("auto", None, run.problem.measure.inputs, None))
     return replace(outcome, description=f"{outcome.description} {reason} to fit a rule to.")
 
 

@@ -11,7 +11,7 @@ from evenly.integrate.auto.recipe import Constant, FittedRule
 from evenly.integrate.auto.separable import Separable
 from evenly.integrate.auto.survey import Survey
 from evenly.integrate.auto.warp import IDENTITY, TENT, Control
-from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.gaussian import NormalLaw
 from evenly.integrate.measures.marginals import Marginals
 
 
@@ -52,7 +52,7 @@ class Findings:
     @staticmethod
     def of(probe: Probe, survey: Survey, budget: int, accuracy: float, for_directions: int) -> "Findings":
         """Also look for principal directions, if the inputs are normal or could be so in disguise."""
-        plausible = isinstance(probe.measure, Gaussian | Marginals) or survey.steep
+        plausible = isinstance(probe.measure, NormalLaw | Marginals) or survey.steep
         plausible |= survey.spread.stepped and probe.dim > 5
         directions = principal_directions(probe, survey.spread, for_directions) if plausible and probe.dim > 1 else None
         if directions is not None:
@@ -65,7 +65,7 @@ class Findings:
     @property
     def tails(self) -> bool:
         """Whether the faces are singular, which holds every unperiodized rule to first order."""
-        return self.survey.steep or isinstance(self.probe.measure, Gaussian)
+        return self.survey.steep or isinstance(self.probe.measure, NormalLaw)
 
     @property
     def inner_peak(self) -> bool:

@@ -35,7 +35,7 @@ class _Values(Work):
         return block
 
     def sample(self, measure: Measure, block: slice) -> Sample:
-        return from_normal(measure, self._points(block)) if self.normal else measure._sample(self._points(block))
+        return from_normal(measure, self._points(block)) if self.normal else measure.sample(self._points(block))
 
     def name(self, block: slice) -> str:
         return f"pilot {digest(self._points(block), self.normal, self.strict)}"
@@ -48,7 +48,7 @@ class Probe:
     """
 
     def __init__(self, run: Run) -> None:
-        self._run, self.measure, self.dim = run, run.problem.measure, run.problem.measure._inputs
+        self._run, self.measure, self.dim = run, run.problem.measure, run.problem.measure.inputs
         self._shape: tuple[int, ...] | None = None
 
     def spread(self, count: int, rng: np.random.Generator) -> Spread:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from evenly.integrate.auto.probe import Probe
 from evenly.integrate.auto.spread import Spread
 from evenly.integrate.auto.warp import EDGE
-from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.gaussian import NormalLaw
 from evenly.integrate.measures.normal import normal_quantile
 
 _MOST_BASES = 16
@@ -121,7 +121,7 @@ def _smoothness(probe: Probe, spread: Spread) -> int:
     """Follow the roughest place on a line between two very different values, and see how fast it flattens."""
     first = int(spread.sizes(spread.values - spread.mean).argmax())
     start, end = spread.points[first], spread.points[spread.sizes(spread.values - spread.values[first]).argmax()]
-    if normal := isinstance(probe.measure, Gaussian):
+    if normal := isinstance(probe.measure, NormalLaw):
         start, end = normal_quantile(start), normal_quantile(end)
     # An extreme value is often next to a kink, which would pass for a step at the very end of the line.
     with np.errstate(all="ignore"):

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 
 from evenly.integrate.measures.base import Measure, Sample
-from evenly.integrate.measures.gaussian import Gaussian
 from evenly.integrate.measures.normal import to_normal
 from evenly.runtime.compiled import Ints, Reals2, Reals2Out, kernel
 
@@ -71,10 +69,10 @@ class Warped(Measure):
         rotation: Rotation | None,
         control: Control | None,
     ) -> None:
-        self._set(dim=measure.dim, _inputs=measure._inputs, _measure=measure)
+        self._set(dim=measure.dim, inputs=measure.inputs, _measure=measure)
         self._set(_places=places, _maps=maps, _tilts=tilts, _rotation=rotation, _control=control)
 
-    def _sample(self, t: NDArray[np.float64]) -> Sample:
+    def sample(self, t: NDArray[np.float64]) -> Sample:
         u, density = np.empty_like(t), None
         _gather(t, self._places, self._maps, u)
         if len(periodized := np.flatnonzero(self._maps > 0)):
@@ -87,17 +85,15 @@ class Warped(Measure):
             values = self._control(u)
             offset = self._control.integral - (values if density is None else (values.T * density).T)
         if self._rotation is None:
-            x, weight, _ = self._measure._sample(u)
+            x, weight, *_ = self._measure.sample(u)
         else:
-            x, weight, _ = from_normal(self._measure, self._rotation(to_normal(u)))
+            x, weight, *_ = from_normal(self._measure, self._rotation(to_normal(u)))
         return Sample(x, weight if density is None else density if weight is None else density * weight, offset)
 
 
 def from_normal(measure: Measure, z: NDArray[np.float64]) -> Sample:
     """The sample of `measure` at standard normal rows, which may be overwritten."""
-    if isinstance(measure, Gaussian):
-        return Sample(measure._from_normal(z))
-    return measure._sample(np.clip(scipy.special.ndtr(z, out=z), EDGE, 1 - EDGE, out=z))
+    return measure.sample_normal(z)
 
 
 def _tilted(t: NDArray[np.float64], tilts: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -109,7 +109,7 @@ def multilevel(
         def rung(level: int) -> Rung:
             domain = (d(level) if callable(d) and not quantile_of(d) else d for d in (dim, bounds, measure))
             problem = Problem.of(_AtLevel(f, level), *domain, vectorized, getattr(points, "dim", None))  # type: ignore[call-arg,arg-type]
-            rule = given_rule(method, points, problem.measure._inputs, None)
+            rule = given_rule(method, points, problem.measure.inputs, None)
             if saved and not level:
                 saved.claim("problem", {"seed": saved.seed, "method": f"multilevel {rule.signature}"})
             run = Run(Dispatcher(problem, runner, saved, f"level {level}"), goal, bar)

@@ -12,7 +12,6 @@ from evenly.constructions.pointsets.lattice import Lattice
 from evenly.integrate.mdi.engine import Total
 from evenly.integrate.mdi.rules import gauss_nodes
 from evenly.integrate.measures.base import Sample
-from evenly.integrate.measures.gaussian import Gaussian
 from evenly.integrate.problem import Problem
 from evenly.integrate.sampling import block_rows
 from evenly.integrate.tally import CORRECTION, MAGNITUDE, SUM, Tally
@@ -39,7 +38,7 @@ def lattice_sum(problem: Problem, a: int, n: int) -> list[Total]:
     """The mean over the Korobov lattice."""
     require_affordable(n, problem.measure.dim)
     lattice = Lattice(n, [pow(a, j, n) for j in range(problem.measure.dim)])
-    return _streamed(problem, n, lambda start, stop: problem.measure._sample(lattice.points(start, stop)), 1 / n)
+    return _streamed(problem, n, lambda start, stop: problem.measure.sample(lattice.points(start, stop)), 1 / n)
 
 
 def grid_sum(problem: Problem, a: int, last: int) -> list[Total]:
@@ -49,24 +48,20 @@ def grid_sum(problem: Problem, a: int, last: int) -> list[Total]:
     return _streamed(
         problem,
         count,
-        lambda start, stop: problem.measure._sample((_digits(start, stop, shape) + 0.5) / shape),
+        lambda start, stop: problem.measure.sample((_digits(start, stop, shape) + 0.5) / shape),
         1 / count,
     )
 
 
 def gauss_sum(problem: Problem, count: int) -> list[Total]:
     """The tensor Gauss rule with `count` nodes on each axis."""
-    measure, shape = problem.measure, [count] * problem.measure._inputs
+    measure, shape = problem.measure, [count] * problem.measure.inputs
     require_affordable(count ** len(shape), measure.dim, MAX_COORDINATES // 16)
-    nodes, weights = gauss_nodes(count, isinstance(measure, Gaussian))
+    nodes, weights = gauss_nodes(count, measure.normal)
 
     def sample(start: int, stop: int) -> Sample:
         digits = _digits(start, stop, shape)
-        x, weight, _ = (
-            Sample(measure._from_normal(nodes[digits]))
-            if isinstance(measure, Gaussian)
-            else measure._sample(nodes[digits])
-        )
+        x, weight, *_ = (measure.sample_normal if measure.normal else measure.sample)(nodes[digits])
         return Sample(x, weights[digits].prod(axis=1) * (1 if weight is None else weight))
 
     return _streamed(problem, count ** len(shape), sample, 1)

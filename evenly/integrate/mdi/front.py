@@ -13,7 +13,7 @@ from evenly.integrate.mdi.local import NoStructureError
 from evenly.integrate.mdi.solver import Solver
 from evenly.integrate.measures.base import UnitCube
 from evenly.integrate.measures.box import Box
-from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.gaussian import NormalLaw
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, Result
 from evenly.integrate.stopping import Goal
@@ -61,7 +61,7 @@ def mdi(
     dim, domain = problem.measure.dim, problem.measure
     refining = choice("rule", rule, RULES) == "gauss" and a is None and n is None
     finite = isinstance(domain, UnitCube) or (isinstance(domain, Box) and np.isfinite(domain.high - domain.low).all())
-    if not finite and not (rule == "gauss" and isinstance(domain, Box | Gaussian)):
+    if not finite and not (rule == "gauss" and isinstance(domain, Box | NormalLaw)):
         domains = "a box or a Gaussian measure. Use integrate" if rule == "gauss" else "a finite box. Use 'gauss'"
         raise ValueError(f"The rule {rule!r} needs {domains}.")
     if not refining and (rtol is not None or atol is not None):
@@ -116,7 +116,7 @@ def _refined(solver: Solver, goal: Goal, fields: dict[str, Any]) -> Result:
     return solver.result(
         found.totals,
         errors,
-        n_evals=found.nodes**solver.measure._inputs,
+        n_evals=found.nodes**solver.measure.inputs,
         converged=not warning,
         message=message,
         **fields,
@@ -131,7 +131,7 @@ def integrate_by_iteration(run: Run, insist: bool) -> Result | None:
     solver, goal = Solver(run.problem), run.goal
     fields: dict[str, Any] = {"method": "mdi", "seed": run.seed, "confidence": goal.confidence}
     if insist:
-        if not isinstance(solver.measure, UnitCube | Box | Gaussian) or goal.fixed:
+        if not isinstance(solver.measure, UnitCube | Box | NormalLaw) or goal.fixed:
             raise ValueError("method='mdi' needs a box or a Gaussian measure, and a tolerance rather than n.")
         return _refined(solver, goal, fields)
     try:

@@ -14,7 +14,7 @@ from evenly.integrate.mdi.elimination import Factor
 from evenly.integrate.mdi.local import MAX_TABLE, NoStructureError, log_of
 from evenly.integrate.measures.base import Measure, UnitCube
 from evenly.integrate.measures.box import Box
-from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.gaussian import NormalLaw
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def ranges(measure: Measure) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         return measure.low, measure.high
     if isinstance(measure, UnitCube):
         return np.zeros(measure.dim), np.ones(measure.dim)
-    if not isinstance(measure, Gaussian) or measure._deviations() is None:
+    if not isinstance(measure, NormalLaw) or measure.deviations() is None:
         raise NoStructureError
     return np.full(measure.dim, -np.inf), np.full(measure.dim, np.inf)
 
@@ -46,9 +46,9 @@ def gauss_nodes(count: int, normal: bool) -> tuple[NDArray[np.float64], NDArray[
 
 def gauss_axes(measure: Measure, count: int) -> Axes:
     """`count` Gauss nodes for each variable."""
-    nodes, weights = gauss_nodes(count, isinstance(measure, Gaussian))
-    if isinstance(measure, Gaussian):
-        if (deviations := measure._deviations()) is None:
+    nodes, weights = gauss_nodes(count, isinstance(measure, NormalLaw))
+    if isinstance(measure, NormalLaw):
+        if (deviations := measure.deviations()) is None:
             raise NoStructureError
         return _axes(measure.dim, measure.mean[:, None] + np.outer(deviations, nodes), weights[None])
     return _on_box(measure, nodes[None], weights[None])
@@ -91,7 +91,7 @@ def corner_axes(measure: Measure) -> Axes:
 
 def _on_box(measure: Measure, nodes: NDArray[np.float64], weights: NDArray[np.float64]) -> Axes:
     if isinstance(measure, Box):
-        nodes, slopes = measure._axes(np.broadcast_to(nodes, (measure.dim, nodes.shape[1])))
+        nodes, slopes = measure.axes(np.broadcast_to(nodes, (measure.dim, nodes.shape[1])))
         weights = weights * slopes
     return _axes(measure.dim, nodes, weights)
 

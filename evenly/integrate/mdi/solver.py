@@ -18,7 +18,7 @@ from evenly.integrate.mdi.smoothness import is_smooth
 from evenly.integrate.mdi.structure import Term, terms
 from evenly.integrate.measures.base import Sample
 from evenly.integrate.measures.box import Box
-from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.gaussian import NormalLaw
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import Result, make_result
 from evenly.integrate.stopping import Goal
@@ -38,7 +38,7 @@ class Solver:
     def smooth(self) -> bool:
         """Whether the integrand is a formula known to be analytic."""
         whole = np.full(self.measure.dim, np.inf)
-        limits = (-whole, whole) if isinstance(self.measure, Gaussian) else rules.ranges(self.measure)
+        limits = (-whole, whole) if isinstance(self.measure, NormalLaw) else rules.ranges(self.measure)
         return self.tree is not None and is_smooth(self.tree, *limits)
 
     @functools.cached_property
@@ -123,14 +123,14 @@ class Solver:
         def iterated(nodes: int) -> list[Total]:
             return self.iterated(lambda: rules.gauss_axes(self.measure, nodes))
 
-        most_nodes = 238 if isinstance(self.measure, Gaussian) else 803
+        most_nodes = 238 if isinstance(self.measure, NormalLaw) else 803
         sums = iterated if iterate_only else self.gauss
         return refine(sums, log_allowed, 1 if self.smooth else 3, most_nodes, most_points)
 
     def result(self, totals: list[Total], log_errors: NDArray[np.float64] | float, **fields: Any) -> Result:
         """The result, in the shape and type of the integrand's values."""
-        middle = np.full((1, self.measure._inputs), 0.5)
-        x = self.measure._axes(middle.T)[0].T if isinstance(self.measure, Box) else self.measure._sample(middle).x
+        middle = np.full((1, self.measure.inputs), 0.5)
+        x = self.measure.axes(middle.T)[0].T if isinstance(self.measure, Box) else self.measure.sample(middle).x
         sample = self.problem.values(lambda: Sample(x), strict=False)[0]
         logs = np.array([total.log_value for total in totals]).reshape(sample.shape)
         log_errors = np.broadcast_to(log_errors, len(totals)).reshape(sample.shape)

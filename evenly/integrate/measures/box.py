@@ -30,7 +30,7 @@ class Box(Measure):
             raise ValueError(f"No double lies strictly inside the limits {limits[narrow[0]].tolist()}. Widen them.")
         signed = np.where(low < high, np.where(limits[:, 0] > limits[:, 1], -lengths, lengths), 0)
         sides = np.array([low, high, lengths, *inner])
-        self._set(dim=len(low), _inputs=len(low), low=low, high=high, _signed_lengths=signed, _sides=sides)
+        self._set(dim=len(low), inputs=len(low), low=low, high=high, _signed_lengths=signed, _sides=sides)
 
     @property
     def empty(self) -> bool:
@@ -50,13 +50,13 @@ class Box(Measure):
             )
         return math.ldexp(mantissa, exponent) if mantissa else 0.0
 
-    def _axes(self, u: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def axes(self, u: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each side's map and its signed derivative, at a row of `u` for each side."""
         x, slopes = np.array(u, order="C").reshape(1, -1), np.empty(u.size)
         _unfold_each(np.repeat(self._sides, u.shape[1], axis=1), x[0], slopes)
         return x.reshape(u.shape), slopes.reshape(u.shape) * self._signed_lengths[:, None]
 
-    def _sample(self, u: NDArray[np.float64]) -> Sample:
+    def sample(self, u: NDArray[np.float64]) -> Sample:
         if np.isfinite(self._sides[:2]).all():
             _stretch(self._sides, u)
             return Sample(u, self.volume)

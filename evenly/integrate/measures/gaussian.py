@@ -9,12 +9,44 @@ from numpy.typing import ArrayLike, NDArray
 
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.normal import to_normal
-from evenly.runtime.checks import MAX_DIM, choice, finite_array, frozen, integer, real, show
+from evenly.runtime.checks import MAX_DIM, Immutable, choice, finite_array, frozen, integer, real, show
 
 MAX_DENSE = 8192
 
 
-class Gaussian(Measure):
+class NormalLaw(Measure):
+    """The law of mean + z `factor` for a standard normal row z. With `cumulative`, z `factor` holds the steps."""
+
+    normal = True
+    mean: NDArray[np.float64]
+    #: None for the identity, a vector of deviations, or a matrix of shape (inputs, dim).
+    factor: NDArray[np.float64] | None
+    cumulative: bool
+
+    def __init__(self, mean: NDArray[np.float64], factor: NDArray[np.float64] | None, cumulative: bool = False) -> None:
+        self._set(dim=len(mean), inputs=len(mean if factor is None else factor), mean=mean)
+        self._set(factor=None if factor is None else frozen(factor), cumulative=cumulative)
+
+    def deviations(self) -> NDArray[np.float64] | None:
+        """The coordinates' standard deviations, if they are independent."""
+        if self.cumulative:
+            return None
+        if self.factor is None or self.factor.ndim == 1:
+            return np.ones(self.dim) if self.factor is None else self.factor
+        return np.abs(self.factor).sum(axis=0) if np.count_nonzero(self.factor, axis=1).max() <= 1 else None
+
+    def sample(self, u: NDArray[np.float64]) -> Sample:
+        return self.sample_normal(to_normal(u))
+
+    def sample_normal(self, z: NDArray[np.float64]) -> Sample:
+        if self.factor is not None:
+            z = z @ self.factor if self.factor.ndim == 2 else np.multiply(z, self.factor, out=z)
+        if self.cumulative:
+            np.cumsum(z, axis=1, out=z)
+        return Sample(np.add(z, self.mean, out=z) if self.mean.any() else z)
+
+
+class Gaussian(Immutable):
     """The normal distribution: `Gaussian(d)` is standard, `Gaussian(mean, cov)` general.
 
     `cov` is a matrix, a vector of variances, or one variance. A matrix is factored by principal components,
@@ -25,9 +57,9 @@ class Gaussian(Measure):
     1.0
     """
 
+    dim: int
     mean: NDArray[np.float64]
-    #: None for the identity, a vector of deviations, or a matrix of shape (inputs, dim).
-    _factor: NDArray[np.float64] | None
+    _law: NormalLaw
 
     def __init__(
         self, dim: int | ArrayLike | None = None, cov: ArrayLike | None = None, *, mean: ArrayLike | None = None
@@ -43,30 +75,10 @@ class Gaussian(Measure):
         size = sizes[0]
         if np.ndim(mean) == 0:  # type: ignore[arg-type]
             mean = np.full(size, 0 if mean is None else mean)
-        self._define(finite_array("mean", mean, 1), None if cov is None else _factor(cov, size))
+        self._define(NormalLaw(finite_array("mean", mean, 1), None if cov is None else _factor(cov, size)))
 
-    def _define(self, mean: NDArray[np.float64], factor: NDArray[np.float64] | None) -> None:
-        inputs = len(mean if factor is None else factor)
-        self._set(dim=len(mean), _inputs=inputs, mean=mean, _factor=None if factor is None else frozen(factor))
-
-    def _colour(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The linear part of the map from standard normal rows; `z` may be overwritten."""
-        if self._factor is None:
-            return z
-        return z @ self._factor if self._factor.ndim == 2 else np.multiply(z, self._factor, out=z)
-
-    def _deviations(self) -> NDArray[np.float64] | None:
-        """The coordinates' standard deviations, if they are independent."""
-        if self._factor is None or self._factor.ndim == 1:
-            return np.ones(self.dim) if self._factor is None else self._factor
-        return np.abs(self._factor).sum(axis=0) if np.count_nonzero(self._factor, axis=1).max() <= 1 else None
-
-    def _from_normal(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
-        x = self._colour(z)
-        return np.add(x, self.mean, out=x) if self.mean.any() else x
-
-    def _sample(self, u: NDArray[np.float64]) -> Sample:
-        return Sample(self._from_normal(to_normal(u)))
+    def _define(self, law: NormalLaw) -> None:
+        self._set(dim=law.dim, mean=law.mean, _law=law)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} in {self.dim} dimensions>"
@@ -84,7 +96,6 @@ class BrownianMotion(Gaussian):
     """
 
     times: NDArray[np.float64]
-    _cumulative: bool
 
     def __init__(
         self,
@@ -103,15 +114,14 @@ class BrownianMotion(Gaussian):
         else:
             integer("The number of times", len(grid), 1, MAX_DENSE, "Past that, use construction='steps'.")
             factor = _bridge(grid) if construction == "bridge" else _factor(np.minimum.outer(grid, grid), len(grid))
-        self._define(frozen(real("drift", drift, -np.inf) * grid), volatility * factor)
-        self._set(times=grid, _cumulative=construction == "steps")
+        mean = frozen(real("drift", drift, -np.inf) * grid)
+        self._define(NormalLaw(mean, volatility * factor, cumulative=construction == "steps"))
+        self._set(times=grid)
 
-    def _colour(self, z: NDArray[np.float64]) -> NDArray[np.float64]:
-        x = super()._colour(z)
-        return np.cumsum(x, axis=1, out=x) if self._cumulative else x
 
-    def _deviations(self) -> None:
-        return None
+def law_of(gaussian: Gaussian) -> NormalLaw:
+    """The measure behind the public object."""
+    return gaussian._law
 
 
 def _time_grid(times: Any, horizon: float | None) -> NDArray[np.float64]:

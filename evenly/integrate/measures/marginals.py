@@ -21,9 +21,9 @@ class Marginals(Measure):
         for j, distribution in enumerate(distributions):
             columns.setdefault(id(distribution), []).append(j)
         groups = [_group(distributions[group[0]], group) for group in columns.values()]
-        self._set(dim=dim, _inputs=dim, _groups=groups)
+        self._set(dim=dim, inputs=dim, _groups=groups)
 
-    def _sample(self, u: NDArray[np.float64]) -> Sample:
+    def sample(self, u: NDArray[np.float64]) -> Sample:
         for quantile, columns, inside in self._groups:
             u[:, columns] = np.clip(quantile(u[:, columns]), *inside)
         return Sample(u)

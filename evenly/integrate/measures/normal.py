@@ -7,6 +7,7 @@ With w = -log(4u(1 - u)) the quantile is (2u - 1) g(w), and g is close to a poly
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from evenly.runtime.compiled import Reals, RealsOut, as_real, as_word, device, kernel
@@ -67,6 +68,8 @@ _TAILS = np.array([
 _EDGES = np.array([2.5, 3.5, 5.5, 9.5, 16.5, 27.5])
 _ATANH = tuple(2 / k for k in range(21, 1, -2))
 _BLOCK = 128
+#: The closest that a point of the cube comes to a face.
+EDGE = 2.0**-53
 
 
 def normal_quantile(u: ArrayLike) -> NDArray[np.float64]:
@@ -87,6 +90,11 @@ def to_normal(u: NDArray[np.float64]) -> NDArray[np.float64]:
     """The same, overwriting the C-contiguous array `u`."""
     _quantiles(u.reshape(-1), u.reshape(-1))
     return u
+
+
+def to_cube(z: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The inverse of `to_normal`, overwriting `z`."""
+    return np.clip(scipy.special.ndtr(z, out=z), EDGE, 1 - EDGE, out=z)
 
 
 @device

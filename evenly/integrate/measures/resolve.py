@@ -5,15 +5,15 @@ from typing import Any
 
 from evenly.integrate.measures.base import Measure, UnitCube
 from evenly.integrate.measures.box import Box
-from evenly.integrate.measures.gaussian import Gaussian
+from evenly.integrate.measures.gaussian import Gaussian, law_of
 from evenly.integrate.measures.marginals import Marginals, quantile_of
 from evenly.runtime.checks import MAX_DIM, integer, show
 
 
 def resolve_measure(dim: int | None, bounds: Any, measure: Any, implied_dim: int | None = None) -> Measure:
     """The measure that the arguments describe; `implied_dim` serves when none of them has a dimension."""
-    if isinstance(dim, Sequence | Measure):
-        keyword = "measure" if isinstance(dim, Measure) else "bounds"
+    if isinstance(dim, Sequence | Gaussian):
+        keyword = "measure" if isinstance(dim, Gaussian) else "bounds"
         raise TypeError(f"dim must be an integer, got {show(dim)}. Pass that as {keyword}=...")
     dim = None if dim is None else integer("dim", dim, 1, MAX_DIM)
     if bounds is not None and measure is not None:
@@ -33,10 +33,10 @@ def resolve_measure(dim: int | None, bounds: Any, measure: Any, implied_dim: int
 
 
 def _as_measure(measure: Any, dim: int | None) -> Measure:
-    if isinstance(measure, Measure):
-        return measure
+    if isinstance(measure, Gaussian):
+        return law_of(measure)
     if type(measure).__name__ == "multivariate_normal_frozen":
-        return Gaussian(measure.mean, measure.cov)
+        return law_of(Gaussian(measure.mean, measure.cov))
     if quantile_of(measure):
         return Marginals([measure] * (dim or 1))
     if isinstance(measure, Sequence) and not isinstance(measure, str):

@@ -75,10 +75,10 @@ def alike(old: Any, new: np.ndarray, tolerance: float) -> bool:
 
 def measure_facts(measure: Measure) -> dict[str, Any]:
     """The dimension, the images of a few points, and means over many, which tell discrete laws apart."""
-    u = (np.arange(1, 4 * measure._inputs + 1) * 0.6180339887498949 % 1 * 0.9 + 0.05).reshape(4, -1)
-    x, weight, _ = measure._sample(u)
-    count = min(max(2**16 // measure._inputs, 1), 4096)
-    many = measure._sample(np.repeat((np.arange(count)[:, None] + 0.5) / count, measure._inputs, axis=1)).x
+    u = (np.arange(1, 4 * measure.inputs + 1) * 0.6180339887498949 % 1 * 0.9 + 0.05).reshape(4, -1)
+    x, weight, *_ = measure.sample(u)
+    count = min(max(2**16 // measure.inputs, 1), 4096)
+    many = measure.sample(np.repeat((np.arange(count)[:, None] + 0.5) / count, measure.inputs, axis=1)).x
     return {
         "dimension": measure.dim,
         "domain": np.column_stack([x, np.ones(4) * (1 if weight is None else weight)]),
