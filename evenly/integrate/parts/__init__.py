@@ -1,0 +1,1 @@
+"""What a plan is made of: maps, controls and kinds of points, as frozen data."""
