@@ -1,0 +1,1 @@
+"""The kinds of points that a plan can start from."""
