@@ -75,7 +75,7 @@ def _streamed(problem: Problem, count: int, sample: Callable[[int, int], Sample]
     rows = block_rows(problem)
     blocks = (functools.partial(sample, start, min(start + rows, count)) for start in range(0, count, rows))
     tally = functools.reduce(Tally.__add__, (Tally.of(problem.values(block)) for block in blocks))
-    sums = tally.sums.reshape(5, -1, math.prod(tally.shape)) * scale
+    sums = tally.sums[: MAGNITUDE + 1].reshape(MAGNITUDE + 1, -1, math.prod(tally.shape)) * scale
     values = [1, 1j][: sums.shape[1]] @ (sums[SUM] + sums[CORRECTION])
     with np.errstate(divide="ignore"):
         pairs = zip(
