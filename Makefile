@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUIET := -qq --disable-pip-version-check
 
 .PHONY: demo test lint benchmarks browser
 
@@ -26,11 +27,12 @@ browser:
 		|| echo "Chromium could not be installed."
 
 .venv/.package: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install -q "pip>=25.1"
-	$(BIN)/python -m pip install -q -e .
-	touch $@
+	@echo "Setting up .venv, which takes a minute."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/python -m pip install $(QUIET) "pip>=25.1"
+	@$(BIN)/python -m pip install $(QUIET) -e .
+	@touch $@
 
 .venv/.test .venv/.lint .venv/.benchmark: .venv/.%: .venv/.package
-	$(BIN)/python -m pip install -q -e ".[plot,dask,web,examples]" --group $*
-	touch $@
+	@$(BIN)/python -m pip install $(QUIET) -e ".[plot,dask,web,examples]" --group $*
+	@touch $@
