@@ -18,7 +18,7 @@ from evenly.cli.user_code import integrand, output_aside
 from evenly.cli.workers import placement
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.parse import implied_dimension, parse
-from evenly.integrate.front import METHODS
+from evenly.integrate.methods import METHODS
 from evenly.integrate.notation import count_of
 from evenly.runtime.checks import MAX_DIM, integer
 

@@ -8,25 +8,16 @@ from numpy.typing import ArrayLike
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
-from evenly.integrate.auto.choose import integrate_automatically, integrate_fitted
-from evenly.integrate.driver import Run
-from evenly.integrate.guaranteed import integrate_with_bounds
-from evenly.integrate.mdi.front import integrate_by_iteration
+from evenly.integrate.driver import Outcome
 from evenly.integrate.measures.box import Box
+from evenly.integrate.methods import method_for
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, Result, make_result
-from evenly.integrate.rules import given_rule
-from evenly.integrate.run.checkpoint import Checkpoint, digest
-from evenly.integrate.run.dispatch import Dispatcher
-from evenly.integrate.run.execution import Runner
+from evenly.integrate.run.checkpoint import digest
+from evenly.integrate.session import Run, session
 from evenly.integrate.stopping import Goal
 from evenly.integrate.verdict import verdict
-from evenly.randomize.named import randomization_name
-from evenly.runtime.checks import choice
-from evenly.runtime.progress import Progress
 from evenly.runtime.seeds import Rng, replayable_seed
-
-METHODS = ("auto", "sobol", "lattice", "mdi")
 
 
 def integrate(
@@ -103,48 +94,26 @@ def integrate(
     """
     problem = Problem.of(f, dim, bounds, measure, vectorized, getattr(points, "dim", None))
     goal = Goal.of(rtol, atol, n, max_evals, confidence)
-    inputs = problem.measure.inputs
-    randomization = randomization_name(randomize)
-    chosen = {"method": choice("method", method, METHODS) != "auto", "points": points is not None}
-    chosen |= {"derivative_bounds": derivative_bounds is not None, "rule": rule is not None}
-    if sum(chosen.values()) > 1 or ((chosen["derivative_bounds"] or chosen["rule"]) and randomization):
-        given = [name for name, used in {**chosen, "randomize": randomization}.items() if used]
-        raise ValueError(f"Give {given[0]} or {given[1]}, not both.")
+    way = method_for(problem.measure.inputs, method, points, derivative_bounds, rule, randomize)
     if isinstance(problem.measure, Box) and problem.measure.empty:
         fields = {"n_evals": 0, "converged": True, "method": "exact", "confidence": goal.confidence}
         return make_result(0.0, 0.0, 0.0, message="The box has no volume.", seed=replayable_seed(rng), **fields)
 
-    automatic = not any(chosen.values()) and randomization is None
-    fixed = None
-    if not (automatic or method == "mdi" or chosen["derivative_bounds"] or chosen["rule"]):
-        fixed = given_rule(method, points, inputs, randomization)
-    with (
-        Runner(workers, executor) as runner,
-        Checkpoint(checkpoint, rng) as saved,
-        Progress("Integrating", progress) as bar,
-    ):
-        if saved:
-            way = fixed.signature if fixed else next((name for name, used in chosen.items() if used), "auto")
-            formula = digest("".join(f.split())) if isinstance(f, str) else None
-            fitted = getattr(rule, "importance", None)
-            saved.claim("problem", {"seed": saved.seed, "method": way, "formula": formula, "rule": fitted})
-        run = Run(Dispatcher(problem, runner, saved), goal, bar)
-        if (automatic or method == "mdi") and (exact := integrate_by_iteration(run, method == "mdi")):
-            return exact
-        if fixed is not None:
-            outcome = run.drive(fixed)
-        elif derivative_bounds is not None:
-            outcome = integrate_with_bounds(run, derivative_bounds)
-        elif rule is not None:
-            outcome = integrate_fitted(run, rule)
-        else:
-            outcome = integrate_automatically(run)
+    with session(rng, workers, executor, checkpoint, progress) as opened:
+        formula = digest("".join(f.split())) if isinstance(f, str) else None
+        opened.claim(method=way.name, formula=formula)
+        run = opened.run(problem, goal)
+        outcome = way.carry_out(run)
+    return outcome if isinstance(outcome, Result) else _result(run, outcome)
+
+
+def _result(run: Run, outcome: Outcome) -> Result:
     last = outcome.history[-1]
     # Two randomizations, which are there for Ctrl-C, give a bar too wide to say anything.
     rounds = [each for each in (*outcome.trials, *outcome.history) if each.replicates != 2 or each is last]
-    converged, warning = verdict(goal, outcome)
+    converged, warning = verdict(run.goal, outcome)
     if warning:
-        warnings.warn(warning, IntegrationWarning, stacklevel=2)
+        warnings.warn(warning, IntegrationWarning, stacklevel=3)
     return make_result(
         last.value,
         last.error,
@@ -153,7 +122,7 @@ def integrate(
         converged=converged,
         method=outcome.method,
         seed=run.seed,
-        confidence=goal.confidence,
+        confidence=run.goal.confidence,
         message=f"{outcome.description} {warning}".strip(),
         bound=outcome.bound,
         importance=outcome.importance,

@@ -11,11 +11,12 @@ from evenly.constructions.arithmetic import is_prime
 from evenly.constructions.bounds.assumption import DerivativeBounds
 from evenly.constructions.bounds.best import alternate, best_fit
 from evenly.constructions.bounds.guarantee import Fit, Fitter
-from evenly.integrate.driver import Outcome, Run
+from evenly.integrate.driver import Outcome
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.measures.base import Measure, UnitCube
 from evenly.integrate.measures.box import Box
 from evenly.integrate.rules import GivenPoints
+from evenly.integrate.session import Run
 from evenly.integrate.stopping import FEWEST_REPLICATES
 
 _FIRST_SIZE = 61
@@ -33,7 +34,7 @@ def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
     bound, description = math.nan, ""
     try:
         while True:
-            left = goal.budget - run.count
+            left = run.left
             target = wanted / volume * math.sqrt(FEWEST_REPLICATES)
             fit, reached = planner.reaching(target, max(1, min(left // FEWEST_REPLICATES, _LARGEST)))
             size, single = fit.lattice.n, volume * fit.bound(bounds, False)
@@ -46,7 +47,7 @@ def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
             bound = single / math.sqrt(shifts)
             description = f"A lattice built for the derivative bounds: {shifts:,} shifts of {size:,} points."
             allowed = goal.allowed(last.value)
-            if goal.fixed or not reached or goal.budget - run.count < 2 * last.count:
+            if goal.fixed or not reached or run.left < 2 * last.count:
                 break
             if bound <= allowed.min() and goal.met(last):
                 break

@@ -13,10 +13,11 @@ from evenly.constructions.pointsets.random_prime import RandomPrimeRule
 from evenly.constructions.pointsets.sobol import MAX_SOBOL_DIM, Sobol
 from evenly.constructions.search.extensible import embedded_cbc
 from evenly.constructions.weights import POD, WeightTable
-from evenly.integrate.measures.base import Measure
+from evenly.integrate.parts.interfaces import Step
 from evenly.integrate.run.checkpoint import digest
 from evenly.randomize.named import nested, randomized, with_randomization
 from evenly.runtime.checks import choice, show
+from evenly.runtime.seeds import stream
 
 _SHIFTS = ("shift", "tent", "none")
 _STAGES = (6, 14, 18, 21, 24, 26)  # A general lattice is built up to 2^14 points, then extended to the next.
@@ -30,6 +31,10 @@ class Rule(ABC):
     sizes: Sequence[int]
     #: Whether every draw has as many points as were asked for.
     exact_size = True
+    #: A stage is cut in more than two for the workers only while the blocks keep this many points.
+    rows = 512
+    #: What its points pass through on their way to the measure.
+    steps: Sequence[Step] = ()
 
     @property
     def signature(self) -> str:
@@ -40,13 +45,9 @@ class Rule(ABC):
     def source(self, size: int) -> Any:
         """A set of at least `size` points that starts with the points of the smaller sizes."""
 
-    def draw(self, source: Any, rng: np.random.Generator) -> PointSet:
-        """One randomization of `source`."""
-        return randomized(source, self.randomization, rng)
-
-    def measure(self, measure: Measure) -> Measure:
-        """The same measure, reached from the unit cube by the map that suits this rule."""
-        return measure
+    def draw(self, source: Any, key: tuple[int, ...]) -> PointSet:
+        """The randomization of `source` that `key` stands for. That starts with the run's seed."""
+        return randomized(source, self.randomization, stream(*key))
 
     def __str__(self) -> str:
         return f"{self.name}, " + ("not randomized" if self.randomization == "none" else self.randomization)
@@ -88,8 +89,9 @@ class RandomPrimes(Rule):
     def source(self, size: int) -> RandomPrimeRule:
         return self._family
 
-    def draw(self, source: RandomPrimeRule, rng: np.random.Generator) -> PointSet:
-        return super().draw(leading(source.draw(rng), self._dim), rng)
+    def draw(self, source: RandomPrimeRule, key: tuple[int, ...]) -> PointSet:
+        rng = stream(*key)
+        return randomized(leading(source.draw(rng), self._dim), self.randomization, rng)
 
 
 class GeneralLattice(Rule):

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.integrate.measures.base import Measure, Sample
+from evenly.integrate.parts.chain import through
 from evenly.integrate.problem import Problem
 from evenly.integrate.rules import Rule
 from evenly.integrate.run.dispatch import Dispatcher, Work
 from evenly.integrate.run.parcel import Parcel
 from evenly.integrate.tally import Tally
-from evenly.runtime.seeds import stream
 
 
 class Block(NamedTuple):
@@ -29,14 +29,11 @@ class Block(NamedTuple):
 class _Sums(Work):
     """From a block to the fields of a tally for each of its randomizations, which are drawn where they are needed."""
 
-    #: The problem's measure as the rule reaches it, made where the first block runs.
-    _mapped: Measure | None = None
-
     def __init__(self, rule: Rule, source: Any, seed: int, key: tuple[int, ...], label: str) -> None:
         self._rule, self.source, self._seed, self._key, self._label = rule, source, seed, key, label
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_draws", "_mapped")}
+        return {name: value for name, value in vars(self).items() if name != "_draws"}
 
     @functools.cached_property
     def _draws(self) -> dict[int, PointSet]:
@@ -46,26 +43,28 @@ class _Sums(Work):
         if (points := self._draws.get(replicate)) is None:
             if len(self._draws) >= (64 if self.source.dim <= 4096 else 2):
                 self._draws.clear()
-            points = self._draws[replicate] = self._rule.draw(self.source, stream(self._seed, *self._key, replicate))
+            points = self._draws[replicate] = self._rule.draw(self.source, (self._seed, *self._key, replicate))
         return points
 
-    def sample(self, measure: Measure, block: Block) -> Sample:
+    def points(self, block: Block) -> NDArray[np.float64]:
         draws = [self.draw(replicate) for replicate in block.replicates]
         out = np.empty((len(draws), block.stop - block.start, draws[0].dim))
         for points, part in zip(draws, out, strict=True):
             points.points(block.start, block.stop, out=part, workers=1)
-        if self._mapped is None:
-            self._mapped = self._rule.measure(measure)
-        return self._mapped.sample(out.reshape(-1, out.shape[2]))
+        return out.reshape(-1, out.shape[2])
+
+    def sample(self, measure: Measure, block: Block) -> Sample:
+        return through(self._rule.steps, measure, self.points(block))
 
     def reduce(self, block: Block, values: NDArray[Any]) -> list[Any]:
-        return [Tally.of(part).fields() for part in values.reshape(len(block.replicates), -1, *values.shape[1:])]
+        parts = values.reshape(len(block.replicates), -1, *values.shape[1:])
+        return [Tally.of(part, block.start).fields() for part in parts]
 
     def name(self, block: Block) -> str:
         return f"{self._label}/{block.replicates.start}-{block.replicates.stop}/{block.start}-{block.stop}"
 
 
-def block_rows(problem: Problem, total: float = np.inf) -> int:
+def block_rows(problem: Problem, total: float = np.inf, efficient: int = Rule.rows) -> int:
     """A power of two: enough rows to hide Python's overhead, and few enough for the block to stay in cache.
 
     A stage of `total` points is also cut for the workers, in a way that cannot depend on how many there are.
@@ -73,7 +72,7 @@ def block_rows(problem: Problem, total: float = np.inf) -> int:
     if not problem.vectorized:
         return 16 if total >= 1024 else 4
     dim = problem.measure.dim
-    rows = min(max(2**16 // dim, 256), 2**13, max(1, 2**22 // dim), max(total / 8, min(total / 2, 512), 16))
+    rows = min(max(2**16 // dim, 256), 2**13, max(1, 2**22 // dim), max(total / 8, min(total / 2, efficient), 16))
     return 1 << (int(rows).bit_length() - 1)
 
 
@@ -100,17 +99,30 @@ class Sampler:
             yield from self._restore(short, size)
         if not short:
             return
-        source, rows = self.rule.source(size), block_rows(dispatcher.problem, total)
-        if self._work is None or source is not self._work.source:
-            self._work = _Sums(self.rule, source, dispatcher.checkpoint.seed, self._key, self._label)
-            self._parcel = Parcel(self._work)
+        work, rows = self._work_at(size), block_rows(dispatcher.problem, total, self.rule.rows)
         blocks = self._blocks(short, [self._reach(replicate) for replicate in short], size, rows, usual)
         count = -(-total // rows) if usual < rows else len(short) * -(-usual // rows)
-        for block, results in dispatcher.results(self._work, self._parcel, blocks, count, rows):
+        for block, results in dispatcher.results(work, self._parcel, blocks, count, rows):
             added = sum(self._add(r, Tally.of_fields(*each)) for r, each in zip(block.replicates, results, strict=True))
             if dispatcher.checkpoint:
                 self._store(block, size)
             yield added
+
+    def points(self, start: int, stop: int, replicates: int) -> NDArray[np.float64]:
+        """That range of the points of each of the first randomizations, for a caller that wants their values."""
+        return self._work_at(stop).points(Block(range(replicates), start, stop))
+
+    def adopt(self, tallies: list[Tally]) -> None:
+        """Add to each randomization the tally of its next points, which the caller has evaluated."""
+        for replicate, tally in enumerate(tallies):
+            self._add(replicate, tally)
+
+    def _work_at(self, size: int) -> _Sums:
+        source = self.rule.source(size)
+        if self._work is None or source is not self._work.source:
+            self._work = _Sums(self.rule, source, self._dispatcher.checkpoint.seed, self._key, self._label)
+            self._parcel = Parcel(self._work)
+        return self._work
 
     def surpassed(self, size: int) -> bool:
         """Whether the checkpoint has gone past this size without stopping at it."""

@@ -50,10 +50,6 @@ class Goal:
         tolerances = [None if tolerance is None else tolerance.tolist() for tolerance in (self.rtol, self.atol)]
         return [self.budget, self.fixed, *tolerances, self.confidence]
 
-    @staticmethod
-    def of_fields(budget: int, fixed: bool, rtol: Any, atol: Any, confidence: float) -> "Goal":
-        return Goal(budget, fixed, _tolerance("rtol", rtol), _tolerance("atol", atol), confidence)
-
     @property
     def has_tolerance(self) -> bool:
         return self.rtol is not None or self.atol is not None
@@ -62,17 +58,20 @@ class Goal:
         """The largest acceptable error for each component of `value`."""
         if not self.has_tolerance:
             return np.full(np.shape(value), np.inf)
-        try:
-            rtol, atol = (np.broadcast_to(0 if t is None else t, np.shape(value)) for t in (self.rtol, self.atol))
-        except ValueError:
-            raise ValueError(
-                f"rtol and atol must be numbers, or arrays of the value's shape {np.shape(value)}."
-            ) from None
+        shape = np.shape(value)
+        rtol, atol = (0.0 if tolerance is None else tolerance for tolerance in (self.rtol, self.atol))
+        if any(np.ndim(t) and not _fits(np.shape(t), shape) for t in (rtol, atol)):
+            raise ValueError(f"rtol and atol must be numbers, or arrays of the value's shape {shape}.")
         return np.maximum(atol, rtol * np.abs(value))
 
     def met(self, estimate: Estimate) -> bool:
         """Whether every component is within the tolerance."""
         return bool((estimate.error <= self.allowed(estimate.value)).all())
+
+    def excess(self, estimate: Estimate) -> float:
+        """The largest ratio of a component's error to its tolerance."""
+        with np.errstate(all="ignore"):
+            return float(np.fmax.reduce(estimate.error / self.allowed(estimate.value), axis=None, initial=0))
 
     def needs_atol(self, value: Any, error: Any) -> bool:
         """Whether this component may be zero, which no relative tolerance can reach."""
@@ -119,6 +118,12 @@ def rounds(sizes: Sequence[int], budget: int, fixed: bool, random: bool = True) 
     while replicates < most and (fixed or most >= 1.25 * replicates):
         replicates = min(2 * replicates, most)
         yield usable[-1], replicates
+
+
+def _fits(part: tuple[int, ...], shape: tuple[int, ...]) -> bool:
+    return len(part) <= len(shape) and all(
+        size in (1, full) for size, full in zip(part[::-1], shape[::-1], strict=False)
+    )
 
 
 def _tolerance(name: str, value: Any) -> NDArray[np.float64] | None:

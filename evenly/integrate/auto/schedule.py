@@ -1,125 +1,162 @@
-"""The sizes at which the winner runs: as the goal suggests, after those that a checkpoint has begun."""
+"""The sizes at which the chosen plan runs: as the goal suggests, after those that a checkpoint has begun."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from evenly.integrate.auto.findings import Candidate
 from evenly.integrate.auto.race import FIXED_REPLICATES, STOPPING_REPLICATES
-from evenly.integrate.auto.recipe import FittedRule, Sized
-from evenly.integrate.driver import Run
 from evenly.integrate.estimate import Estimate
-from evenly.integrate.stopping import Goal
+from evenly.integrate.parts.plan import Plan, Planned
+from evenly.integrate.parts.storage import Stored, packed, unpacked
+from evenly.integrate.session import Run
 
+_SMALLEST = 64
 _GENERAL_UP_TO = 2**11  # Below this, more points cost less than fitting a lattice.
 _AIM = 0.7  # Of the tolerance: a run that misses it is lost, and one that is accepted by luck has a poor bar.
+_NEAR_MISS, _MOST_REPLICATES = (1.6, 32)  # This near to the tolerance, more randomizations are the cheaper remedy.
+_LEAST_GROWTH, _MOST_GROWTH = 2.2, 64  # From one attempt to the next. A longer jump would rest on too little.
+_LAST_SHARE = 1 / 3  # An attempt that takes this much of what is left takes all of it, since no larger could follow.
+_SLOWEST, _FASTEST = 0.5, 6  # Of the orders that two attempts can suggest.
 _REFIT = 8  # A tolerance this many times under the error so far may well have another winner.
 
 
-class Step(NamedTuple):
-    """Bring an attempt, which has randomizations of its own, to that many of them."""
+@dataclass(frozen=True, eq=False)
+class Choice(Stored):
+    """All that the pilot leaves behind. A checkpoint holds it, so that a resumed run need not choose again."""
+
+    plan: Plan
+    #: The plan for similar integrands.
+    reusable: Plan
+    #: The size to begin with.
+    size: float
+    #: A rough value, and the rounding in the integrand's values, which a control keeps out of sight.
+    mean: Any
+    rounding: Any
+    importance: NDArray[np.float64] | None = None
+    reasons: str = ""
+    #: The plan's estimates in the race.
+    trials: tuple[Estimate, ...] = ()
+
+
+class Round(NamedTuple):
+    """Bring an attempt, which has randomizations of its own, to that many of that size."""
 
     attempt: int
     size: int
-    #: As in `Sized`.
-    effort: str
+    fitted: bool
     #: The budget that leaves no room for a larger attempt, or 0.
     last_within: int
     replicates: int
 
 
 class Schedule:
-    """The steps of one run. `pilot_goal` is the goal that the rule is chosen for: the first of a checkpoint's."""
+    """One run's choice and rounds, and their record in the checkpoint."""
 
     def __init__(self, run: Run) -> None:
-        self._run, goal = run, run.goal
-        fresh: dict[str, Any] = {"goal": goal.fields(), "carried": 0, "winner": None, "steps": [], "reached": None}
-        self._state: dict[str, Any] = run.dispatcher.stored("schedule") or fresh
-        self.pilot_goal = Goal.of_fields(*self._state["goal"])
-        if self._state["goal"] != fresh["goal"] and not self._continues():
-            attempts = {step[0]: step[1] * step[4] for step in self._state["steps"][: self._state.get("done", 0)]}
-            carried = self._state["carried"] + sum(attempts.values())
-            self._state, self.pilot_goal = fresh, goal
-            self._state["carried"] = 0 if goal.fixed or 2 * carried > goal.budget else carried
-        run.spent(self._state["carried"])
+        self._run, self._state = run, run.dispatcher.stored("rounds")
 
-    def _continues(self) -> bool:
-        goal, reached = self._run.goal, self._state["reached"]
-        if goal.fixed or self.pilot_goal.fixed or reached is None or goal.budget < reached[2]:
-            return False
-        return bool(np.all(reached[1] <= _REFIT * goal.allowed(reached[0])))
+    def resumed(self) -> Choice | None:
+        """The stored choice, if it suits the goal. Stored evaluations count either way, if the budget has room."""
+        run, state = self._run, self._state
+        if state is None:
+            return None
+        goal, (value, error, count) = run.goal, state["reached"]
+        close = not (goal.fixed or state["goal"][1]) and np.all(error <= _REFIT * goal.allowed(value))
+        if state["goal"] == goal.fields() or (close and count <= goal.budget):
+            run.spent(state["pilot"] - run.count)
+            return unpacked(run.dispatcher.stored("choice"))
+        run.spent(0 if goal.fixed or 2 * count > goal.budget else count)
+        return None
 
-    def estimates(
-        self, winner: Candidate, size: float, mean: Any, widened: Callable[[Estimate], Estimate]
-    ) -> Iterator[Estimate]:
-        """The estimate after each step, the first of about `size` points. `mean` is a rough value, or None."""
-        run, state, rule = self._run, self._state, winner.rule
-        if run.dispatcher.checkpoint and state["winner"] != rule._signature:
-            state |= {"winner": rule._signature, "steps": [], "done": 0}
-            if mean is not None:
-                state["reached"] = [mean, run.goal.allowed(mean), run.count]
-        done: list[tuple[Step, Estimate]] = []
-        while step := _next(run, rule, done, size):
-            begun = Step(*state["steps"][len(done)]) if len(done) < len(state["steps"]) else None
-            if begun and run.count + _cost(begun, done) <= run.goal.budget:
-                step = begun
+    def begin(self, choice: Choice) -> Choice:
+        """Put a new choice on record."""
+        run = self._run
+        reached = [choice.mean, run.goal.allowed(choice.mean), run.count]
+        self._state = {"goal": run.goal.fields(), "pilot": run.count, "rounds": [], "done": 0, "reached": reached}
+        if run.dispatcher.checkpoint:
+            run.dispatcher.store({"choice": packed(choice), "rounds": self._state})
+        return choice
+
+    def estimates(self, choice: Choice) -> Iterator[Estimate]:
+        """The estimate after each round."""
+        run, state, plan = self._run, self._state, choice.plan
+        done: list[tuple[Round, Estimate]] = []
+        while coming := _next(run, plan, done, choice.size):
+            begun = Round(*state["rounds"][len(done)]) if len(done) < len(state["rounds"]) else None
+            if begun and _cost(begun, done) <= run.left:
+                coming = begun
             else:
-                state["steps"][len(done) :], state["done"] = [step], len(done)
-                run.dispatcher.store({"schedule": state})
-            if not done or step.attempt != done[-1][0].attempt:
-                sampler = run.sampler(Sized(rule, step.size, winner.control, step.effort), (4, step.attempt))
-            done.append((step, estimate := widened(run.advance(sampler, step.size, step.replicates))))
-            if len(done) == len(state["steps"]) > state["done"]:
+                state["rounds"][len(done) :], state["done"] = [coming], len(done)
+                run.dispatcher.store({"rounds": state})
+            if not done or coming.attempt != done[-1][0].attempt:
+                sampler = run.sampler(Planned(plan, coming.size, coming.fitted), (7, coming.attempt))
+            estimate = _widened(run.advance(sampler, coming.size, coming.replicates), choice)
+            done.append((coming, estimate))
+            if len(done) == len(state["rounds"]) > state["done"]:
                 state |= {"done": len(done), "reached": [estimate.value, estimate.error, run.count]}
-                run.dispatcher.store({"schedule": state})
+                run.dispatcher.store({"rounds": state})
             yield estimate
 
 
-def _cost(step: Step, done: list[tuple[Step, Estimate]]) -> int:
-    earlier = done[-1][0].replicates if done and done[-1][0].attempt == step.attempt else 0
-    return step.size * (step.replicates - earlier)
+def _widened(estimate: Estimate, choice: Choice) -> Estimate:
+    """The estimate, with the errors that its controls keep out of the spread."""
+    unseen = estimate.unseen + sum(control.unseen(estimate.count) for control in choice.plan.controls)
+    rounding = np.maximum(estimate.rounding, choice.rounding * bool(choice.plan.controls))
+    return replace(estimate, unseen=unseen, rounding=rounding)
 
 
-def _next(run: Run, rule: FittedRule, done: list[tuple[Step, Estimate]], first: float) -> Step | None:
+def _cost(coming: Round, done: list[tuple[Round, Estimate]]) -> int:
+    reused = done[-1][1].count if done and done[-1][0].attempt == coming.attempt else 0
+    return coming.size * coming.replicates - reused
+
+
+def _next(run: Run, plan: Plan, done: list[tuple[Round, Estimate]], first: float) -> Round | None:
     """One size on a fixed budget; else more randomizations or a larger size, until the goal is met."""
-    goal, left = run.goal, run.goal.budget - run.count
+    goal = run.goal
     if not done:
-        return _attempt(goal, rule, 0, first, left)
-    step, estimate = done[-1]
+        return _attempt(run, plan, 0, first, run.left)
+    last, estimate = done[-1]
     if not goal.fixed and (goal.met(estimate) or goal.hopeless(estimate)):
         return None
-    most = step.replicates + left // step.size
-    # More randomizations are the cheaper remedy for a near miss, and the only one at the largest size.
-    stuck = step.last_within >= goal.budget or rule._size_within(2 * step.size) < 1.5 * step.size
-    near = _excess(goal, estimate) < 1.6 and step.replicates < 4 * STOPPING_REPLICATES
-    if step.replicates < most and (stuck or near):
-        return step._replace(replicates=min(2 * step.replicates, most))
-    if stuck or left < 2 * STOPPING_REPLICATES * step.size:
-        return step._replace(replicates=most) if step.replicates < most else None
-    ends = {step.attempt: (step, estimate) for step, estimate in done}.values()
-    trail = [(s.size, _excess(goal, e) * math.sqrt(s.replicates / STOPPING_REPLICATES)) for s, e in ends]
-    rate = rule._rate
-    for (small, before), (large, after) in itertools.pairwise(trail):
-        if 0 < before * after < math.inf and large > small:
-            rate = (rate + min(max(math.log(before / after) / math.log(large / small), 0.5), 6)) / 2
-    growth = min(max(min(trail[-1][1] / _AIM, 1e30) ** (1 / rate), 2.2), 64)
-    return _attempt(goal, rule, step.attempt + 1, step.size * growth, left)
+    most = last.replicates + run.left // last.size
+    more = last._replace(replicates=min(2 * last.replicates, most)) if last.replicates < most else None
+    room = run.left + estimate.count * plan.points.extensible
+    replicates = last.replicates if plan.points.extensible else STOPPING_REPLICATES
+    largest = plan.points.size_within(max(1, room // replicates))
+    if last.last_within >= goal.budget or largest < 1.5 * last.size:
+        return more
+    if plan.points.extensible:
+        growth = min(max(_growth(run, plan, done), 2), largest // last.size)
+        return last._replace(size=plan.points.size_within(int(last.size * growth)))
+    if more and goal.excess(estimate) < _NEAR_MISS and last.replicates < _MOST_REPLICATES:
+        return more
+    return _attempt(run, plan, last.attempt + 1, last.size * _growth(run, plan, done), run.left)
 
 
-def _attempt(goal: Goal, rule: FittedRule, number: int, wanted: float, left: int) -> Step:
+def _growth(run: Run, plan: Plan, done: list[tuple[Round, Estimate]]) -> float:
+    """The factor on the size that should meet the tolerance, at the order that the sizes so far suggest."""
+    excesses = {r.size: run.goal.excess(e) * math.sqrt(r.replicates / STOPPING_REPLICATES) for r, e in done}
+    rate = plan.rate
+    for (small, before), (large, after) in itertools.pairwise(excesses.items()):
+        if 0 < before * after < math.inf:
+            rate = (rate + np.clip(math.log(before / after) / math.log(large / small), _SLOWEST, _FASTEST)) / 2
+    wanted = min(excesses[done[-1][0].size] / _AIM, _MOST_GROWTH**_FASTEST) ** (1 / rate)
+    return min(max(wanted, _LEAST_GROWTH), _MOST_GROWTH)
+
+
+def _attempt(run: Run, plan: Plan, number: int, wanted: float, left: int) -> Round:
+    goal = run.goal
     replicates = FIXED_REPLICATES if goal.fixed else STOPPING_REPLICATES
-    last = goal.fixed or 3 * replicates * wanted > left
-    limit = max(1, left // replicates if last else int(max(wanted, 64) * (1.7 if rule._dyadic else 1)))
-    effort = "full" if last else "quick" if limit > _GENERAL_UP_TO else "none"
-    if effort == "none":  # A few sizes, whose lattices are kept, serve all small runs.
-        limit = int(2 ** (math.ceil(2 * math.log2(limit)) / 2))
-    size = rule._size_within(min(limit, max(1, left // replicates)))
-    return Step(number, size, effort, goal.budget * last, min(2 if goal.fixed else replicates, left // size))
-
-
-def _excess(goal: Goal, estimate: Estimate) -> float:
-    with np.errstate(all="ignore"):
-        return float(np.nanmax(np.append(estimate.error / goal.allowed(estimate.value), 0)))
+    last = goal.fixed or replicates * wanted > _LAST_SHARE * left
+    limit = left // replicates if last else max(wanted, _SMALLEST) * (math.sqrt(2) if plan.points.dyadic else 1)
+    fitted = last or limit > _GENERAL_UP_TO
+    if not fitted:  # A few sizes, whose lattices are kept, serve all small runs.
+        limit = 2 ** (math.ceil(2 * math.log2(limit)) / 2)
+    size = plan.points.size_within(max(1, min(int(limit), left // replicates)))
+    # Two randomizations come first on a fixed budget, so that an interrupted run has something to show.
+    return Round(number, size, fitted, goal.budget * last, min(2 if goal.fixed else replicates, left // size))

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evenly.constructions.pointsets.base import PointSet
-from evenly.integrate.driver import Run
 from evenly.integrate.levels.climb import Climb
 from evenly.integrate.levels.ladder import Rung
 from evenly.integrate.levels.result import MultilevelResult
@@ -19,12 +18,9 @@ from evenly.integrate.measures.marginals import quantile_of
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, make_result, plain
 from evenly.integrate.rules import given_rule
-from evenly.integrate.run.checkpoint import Checkpoint
-from evenly.integrate.run.dispatch import Dispatcher
-from evenly.integrate.run.execution import Runner
+from evenly.integrate.session import session
 from evenly.integrate.stopping import DEFAULT_MAX_EVALS, Goal
 from evenly.runtime.checks import choice, integer, real, show
-from evenly.runtime.progress import Progress
 from evenly.runtime.seeds import Rng
 
 MAX_LEVELS = 32
@@ -99,20 +95,17 @@ def multilevel(
 
     goal = Goal.of(rtol, atol, None, None, confidence)
     budget = DEFAULT_MAX_EVALS * cost(0) if max_cost is None else real("max_cost", max_cost, 0, strict=True)
-    with (
-        Runner(workers, executor) as runner,
-        Checkpoint(checkpoint, rng) as saved,
-        Progress("Integrating", progress) as bar,
-    ):
+    with session(rng, workers, executor, checkpoint, progress) as opened:
+        saved = opened.checkpoint
 
         @functools.cache
         def rung(level: int) -> Rung:
             domain = (d(level) if callable(d) and not quantile_of(d) else d for d in (dim, bounds, measure))
             problem = Problem.of(_AtLevel(f, level), *domain, vectorized, getattr(points, "dim", None))  # type: ignore[call-arg,arg-type]
             rule = given_rule(method, points, problem.measure.inputs, None)
-            if saved and not level:
-                saved.claim("problem", {"seed": saved.seed, "method": f"multilevel {rule.signature}"})
-            run = Run(Dispatcher(problem, runner, saved, f"level {level}"), goal, bar)
+            if not level:
+                opened.claim(method=f"multilevel {rule.signature}")
+            run = opened.run(problem, goal, f"level {level}")
             sizes = [size for size in rule.sizes if size >= (2 if level else 16)] or [rule.sizes[-1]]
             return Rung(run, run.sampler(rule, (5, level)), cost(level), sizes)
 

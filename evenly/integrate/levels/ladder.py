@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.integrate.driver import Run
 from evenly.integrate.estimate import Estimate, guarded, missed_volume
 from evenly.integrate.problem import require_same_shape
 from evenly.integrate.sampling import Sampler
+from evenly.integrate.session import Run
 from evenly.integrate.stopping import furthest
 from evenly.integrate.tally import HIGH, LOW, MAGNITUDE, stacked
 

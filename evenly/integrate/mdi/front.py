@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evenly.integrate.driver import Run
 from evenly.integrate.mdi.direct import gauss_sum
 from evenly.integrate.mdi.local import NoStructureError
 from evenly.integrate.mdi.solver import Solver
@@ -16,6 +15,7 @@ from evenly.integrate.measures.box import Box
 from evenly.integrate.measures.gaussian import NormalLaw
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, Result
+from evenly.integrate.session import Run
 from evenly.integrate.stopping import Goal
 from evenly.runtime.checks import choice, integer
 
@@ -123,17 +123,24 @@ def _refined(solver: Solver, goal: Goal, fields: dict[str, Any]) -> Result:
     )
 
 
-def integrate_by_iteration(run: Run, insist: bool) -> Result | None:
+def insist_on_iteration(run: Run) -> Result:
+    """The result of "gauss", for `method="mdi"`."""
+    solver = Solver(run.problem)
+    if not isinstance(solver.measure, UnitCube | Box | NormalLaw) or run.goal.fixed:
+        raise ValueError("method='mdi' needs a box or a Gaussian measure, and a tolerance rather than n.")
+    return _refined(solver, run.goal, _fields(run))
+
+
+def _fields(run: Run) -> dict[str, Any]:
+    return {"method": "mdi", "seed": run.seed, "confidence": run.goal.confidence}
+
+
+def try_iteration(run: Run) -> Result | None:
     """The result of "gauss" if the integrand is a smooth formula with structure and that converges; else None.
 
     Here an evaluation is one pass over the formula's factors at one node, or at one pair of nodes in a chain.
     """
-    solver, goal = Solver(run.problem), run.goal
-    fields: dict[str, Any] = {"method": "mdi", "seed": run.seed, "confidence": goal.confidence}
-    if insist:
-        if not isinstance(solver.measure, UnitCube | Box | NormalLaw) or goal.fixed:
-            raise ValueError("method='mdi' needs a box or a Gaussian measure, and a tolerance rather than n.")
-        return _refined(solver, goal, fields)
+    solver, goal, fields = Solver(run.problem), run.goal, _fields(run)
     try:
         if solver.tree is None or goal.budget < 256 or not solver.smooth:
             return None

@@ -121,7 +121,7 @@ class BrownianMotion(Gaussian):
 
 def law_of(gaussian: Gaussian) -> NormalLaw:
     """The measure behind the public object."""
-    return gaussian._law
+    return gaussian._law  # noqa: SLF001
 
 
 def _time_grid(times: Any, horizon: float | None) -> NDArray[np.float64]:

@@ -31,6 +31,9 @@ class Checkpoint:
         """What is stored under `key`, or None."""
         return None if self._journal is None else self._journal.get(key)
 
+    def keys(self) -> list[str]:
+        return [] if self._journal is None else self._journal.keys()
+
     def update(self, changes: Mapping[str, Any]) -> None:
         """Store all of these at once; None deletes."""
         if self._journal is not None:

@@ -86,6 +86,11 @@ class Dispatcher:
         """This problem's entry in the checkpoint, or None."""
         return self.checkpoint.get(f"{self.label}/{key}")
 
+    def stored_keys(self) -> list[str]:
+        """The names of this problem's entries."""
+        prefix, keys = f"{self.label}/", self.checkpoint.keys()
+        return [key.removeprefix(prefix) for key in keys if key.startswith(prefix)]
+
     def store(self, changes: Mapping[str, Any]) -> None:
         """Change this problem's entries in the checkpoint, all at once."""
         self.checkpoint.update({f"{self.label}/{key}": value for key, value in changes.items()})

@@ -20,7 +20,7 @@ import numpy as np
 
 from evenly.constructions.formats.atomic import atomic_write
 
-VERSION = 1
+VERSION = 2  # Format 1 has the same form, but lacks the plan of an automatic run.
 _HEADER = re.compile(rb"evenly checkpoint (\d+) (open|shut) (\d{16}) ([0-9a-f]{8})\n")
 _SLACK = 2**20  # Bytes of replaced lines that may pile up before the file is written afresh.
 _PATIENCE = 100  # The disk is waited for as often as that takes 1% of the time.
@@ -53,6 +53,9 @@ class Journal:
             return None if line is None else json.loads(line, object_hook=_decoded)[1]
         except (ValueError, TypeError, KeyError):
             raise self._damaged(f"its entry {key!r} cannot be read") from None
+
+    def keys(self) -> list[str]:
+        return list(self._lines)
 
     def update(self, changes: Mapping[str, Any]) -> None:
         """Make all the changes, or if the process dies, all or none."""
@@ -134,7 +137,7 @@ class Journal:
                 f"The checkpoint {self.path} has format {int(version[1])}, and this evenly reads up to {VERSION}. "
                 "Upgrade evenly."
             )
-        if not (header := _HEADER.fullmatch(first)) or int(header[1]) != VERSION:
+        if not (header := _HEADER.fullmatch(first)) or not int(header[1]):
             raise self._damaged("it does not start like a checkpoint" if size else "it is empty")
         self._length, self._crc, found = int(header[3]), int(header[4], 16), size - len(first)
         if found < self._length or (found > self._length and header[2] == b"shut"):

@@ -4,14 +4,19 @@ Each cut is a piecewise polynomial, halved where it fits badly, so that kinks an
 found. The control's integral is exact, and so the estimate is unbiased however well or badly it fits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from evenly.integrate.auto.warp import EDGE
+from evenly.integrate.auto.evidence.findings import Candidate, Findings
+from evenly.integrate.auto.evidence.survey import Smoothness
+from evenly.integrate.auto.maps.fold import folded_lattice
+from evenly.integrate.auto.points.net import SortedNet
+from evenly.integrate.measures.normal import EDGE
+from evenly.integrate.parts.interfaces import Control
 from evenly.runtime.compiled import Ints, Reals, Reals2, RealsOut, kernel
 
 NODES = 9
@@ -19,10 +24,14 @@ _POINTS = (1 - np.cos(np.pi * np.arange(NODES) / (NODES - 1))) / 2
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * _POINTS - 1, NODES - 1)).T
 _MEANS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(NODES)])
 _NARROWEST = 2.0**-48
+_EXACT = 1e-6  # A misfit in the survey under which the form is taken to be exact.
+_CLOSE = 0.25  # A product that misses less than this, and half of what a sum misses, still takes most of the variance.
+_EXACT_SHARE, _CLOSE_SHARE, _MOST_EVALUATIONS = 1 / 3, 1 / 20, 2**17  # Of the budget.
+_RESIDUAL_RATE = 0.6  # What an exact fit leaves is tiny and rough, and no lattice is worth building for it.
 
 
 @dataclass(frozen=True, eq=False)
-class Separable:
+class Separable(Control):
     """scale * prod (1 + g_j(u_j)), or anchor + scale * sum g_j(u_j); the cells of g_j start at `firsts[j]`."""
 
     product: bool
@@ -45,6 +54,39 @@ class Separable:
         """The misfit of the cells too narrow for `count` points to sample well, and the integral's rounding."""
         rounding = 2.0**-52 * len(self.firsts) * max(abs(self.integral), 0 if self.product else self.scale)
         return float(self.misfits[self.widths * count < 100].sum()) + rounding
+
+    def __str__(self) -> str:
+        return f"a {'product' if self.product else 'sum'} of one-variable functions"
+
+
+def offer(found: Findings) -> Iterator[Candidate]:
+    """The product or the sum, if the integrand is a real number and nearly of that form."""
+    survey, probe, spread, whole = found.survey, found.probe, found.spread, found.probe.run.goal.budget
+    exact = min(survey.product_misfit, survey.additive_misfit) < _EXACT
+    close = survey.product_misfit < min(_CLOSE, survey.additive_misfit / 2) and survey.smoothness > Smoothness.STEPS
+    budget = int(
+        min(whole * _EXACT_SHARE, _MOST_EVALUATIONS) if exact else min(whole * _CLOSE_SHARE, 3 * NODES * probe.dim)
+    )
+    scalar = spread.values.ndim == 1 and not np.iscomplexobj(spread.values)
+    if not scalar or not (exact or close) or budget <= NODES * probe.dim or probe.normal:
+        return
+    anchor = spread.points[np.abs(spread.values).argmax()][None] if exact else np.full((1, probe.dim), 0.5)
+    height, product = float(probe.at(anchor, strict=False)[0]), survey.additive_misfit >= _EXACT
+    if product and not abs(height) > 0:
+        return
+
+    def cuts(variables: NDArray[np.int64], to: NDArray[np.float64]) -> NDArray[np.float64]:
+        return probe.moved(anchor, 0 * variables, variables, to, strict=False).real
+
+    size = max(abs(float(spread.mean)), float(spread.deviation) * (1e-3 if product else 1))
+    accuracy = max(found.accuracy / (30 * size), spread.epsilon) if exact else 1e-5
+    with np.errstate(all="ignore"):
+        control = fit_separable(cuts, probe.dim, height, size, product, budget - 1, accuracy)
+    if control is not None and exact:
+        plan = found.plan(SortedNet(survey.importance), control, rate=_RESIDUAL_RATE)
+        yield Candidate(plan, certain=control.misfits.sum() <= max(accuracy, 1e-7) * size)
+    elif control is not None:
+        yield Candidate(folded_lattice(found, control))
 
 
 def fit_separable(

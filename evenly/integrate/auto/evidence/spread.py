@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.tally import precision
+
 
 @dataclass(frozen=True)
 class Spread:
@@ -20,7 +22,7 @@ class Spread:
 
     @staticmethod
     def of(points: NDArray[np.float64], values: NDArray[Any]) -> "Spread":
-        epsilon = max(float(np.finfo(values.dtype).eps), 2.0**-52)
+        epsilon = precision(values)
         values = values.astype(np.result_type(values, float))
         size = np.abs(values).max(axis=0)
         scaled = values / np.where(size > 0, size, 1)
@@ -36,6 +38,11 @@ class Spread:
     @property
     def varies(self) -> bool:
         return bool(np.isfinite(self.deviation).any())
+
+    @property
+    def rounding(self) -> NDArray[np.float64]:
+        """Four units in the last place of a typical value."""
+        return 4 * self.epsilon * np.abs(self.values).mean(axis=0)
 
     @functools.cached_property
     def stepped(self) -> bool:

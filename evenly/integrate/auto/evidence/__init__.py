@@ -1,0 +1,1 @@
+"""What a pilot learns about an integrand."""

@@ -1,0 +1,64 @@
+"""From the arguments that choose a method to the function that carries it out."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from evenly.integrate.auto.pipeline import integrate_automatically, integrate_fitted
+from evenly.integrate.driver import Outcome, drive
+from evenly.integrate.guaranteed import integrate_with_bounds
+from evenly.integrate.mdi.front import insist_on_iteration, try_iteration
+from evenly.integrate.result import Result
+from evenly.integrate.rules import given_rule
+from evenly.integrate.session import Run
+from evenly.randomize.named import randomization_name
+from evenly.runtime.checks import choice
+
+METHODS = ("auto", "sobol", "lattice", "mdi")
+
+
+@dataclass(frozen=True)
+class Method:
+    """`name` tells its results from another method's in a checkpoint."""
+
+    name: str
+    carry_out: Callable[[Run], Outcome | Result]
+
+
+@dataclass(frozen=True)
+class _Request:
+    dim: int
+    method: str
+    points: Any
+    derivative_bounds: Any
+    rule: Any
+    randomize: str | None
+
+
+def _fixed(request: _Request) -> Method:
+    rule = given_rule(request.method, request.points, request.dim, request.randomize)
+    return Method(rule.signature, functools.partial(drive, rule=rule))
+
+
+_WAYS: dict[str, Callable[[_Request], Method]] = {
+    "auto": lambda _: Method("auto", lambda run: try_iteration(run) or integrate_automatically(run)),
+    "mdi": lambda _: Method("method", insist_on_iteration),
+    "rule": lambda request: Method("rule", lambda run: integrate_fitted(run, request.rule)),
+    "derivative_bounds": lambda request: Method(
+        "derivative_bounds", lambda run: integrate_with_bounds(run, request.derivative_bounds)
+    ),
+    **dict.fromkeys(["sobol", "lattice", "points", "randomize"], _fixed),
+}
+
+
+def method_for(dim: int, method: str, points: Any, derivative_bounds: Any, rule: Any, randomize: Any) -> Method:
+    """The method that these arguments of `integrate` ask for, on `dim` uniform inputs."""
+    request = _Request(
+        dim, choice("method", method, METHODS), points, derivative_bounds, rule, randomization_name(randomize)
+    )
+    given = ["method"] * (method != "auto")
+    given += [name for name in ("points", "derivative_bounds", "rule", "randomize") if vars(request)[name] is not None]
+    if len(given) > 1 and given not in (["method", "randomize"], ["points", "randomize"]):
+        raise ValueError(f"Give {given[0]} or {given[1]}, not both.")
+    return _WAYS[given[0] if given and method == "auto" else method](request)
