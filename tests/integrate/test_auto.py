@@ -7,8 +7,6 @@ import pytest
 from scipy import special, stats
 
 import evenly
-from evenly.integrate.auto.recipe import FittedRule
-from evenly.integrate.auto.warp import IDENTITY, TENT, Rotation
 
 A = np.random.default_rng(0).permutation(3 * np.arange(1.0, 31) ** -2)
 DIRECTION = np.random.default_rng(1).normal(size=20) / math.sqrt(20)
@@ -35,10 +33,10 @@ def call_price(strike=1.0):
 NORMAL = {"measure": evenly.Gaussian(20)}
 # The integrand, its domain and integral, words of the expected choice, and the least gain on Sobol' points.
 KINDS = {
-    "unequal variables": (wave, {"dim": 30}, wave_integral(30), "fitted lattice on sorted", 5),
+    "unequal variables": (wave, {"dim": 30}, wave_integral(30), "fitted lattice", 5),
     "smooth in 3": (lambda x: np.cos(4 * x.sum(1)), {"dim": 3}, math.cos(6) * (math.sin(2) / 2) ** 3, "Sidi", 1000),
     "singular": (lambda x: x.sum(1) ** -0.5, {"dim": 2}, 8 * (2**0.5 - 1) / 3, "Sidi", 1000),
-    "periodic": (lambda x: np.cos(2 * np.pi * x).sum(1) ** 4, {"dim": 4}, 10.5, "no map", 1000),
+    "periodic": (lambda x: np.cos(2 * np.pi * x).sum(1) ** 4, {"dim": 4}, 10.5, "fitted lattice", 1000),
     "call": (call, NORMAL, call_price(), "rotated", 100),
     "call on the cube": (lambda u: call(special.ndtri(u)), {"dim": 20}, call_price(), "rotated", 100),
     "digital": (lambda z: z @ DIRECTION > 0.3, NORMAL, special.ndtr(-0.3 / LENGTH), "rotated", 5),
@@ -150,20 +148,13 @@ def test_coverage(kind):
     assert sum(abs(r.value - truth) <= r.error for r in runs) >= 51
 
 
-@pytest.mark.parametrize("maps", [[IDENTITY, TENT], [1, TENT], [2, 2], [4, IDENTITY]])
-@pytest.mark.parametrize("tilted", [False, True])
-def test_every_change_of_variables_keeps_the_integral(maps, tilted):
-    tilts = np.array([-3.0, 2]) if tilted else None
-    rule = FittedRule("lattice", np.array([0.3, 0.7]), np.array(maps), 1, True, _tilts=tilts)
-    r = evenly.integrate(lambda x: np.exp(x[:, 0]) * x[:, 1] ** 2, 2, rule=rule, n=2**16, rng=0)
-    assert abs(r.value - (math.e - 1) / 3) <= r.error < 2e-3
-
-
-def test_a_rotation_is_orthogonal_and_follows_its_directions():
-    directions = np.linalg.qr(np.random.default_rng(0).normal(size=(7, 3)))[0].T
-    matrix = Rotation.onto(directions)(np.eye(7))
-    np.testing.assert_allclose(matrix @ matrix.T, np.eye(7), atol=1e-14)
-    np.testing.assert_allclose(np.abs(matrix[:3] @ directions.T), np.eye(3), atol=1e-14)
+def test_an_easy_integral_ends_with_plain_points_and_still_has_a_rule():
+    r = evenly.integrate(lambda x: 10 + x @ [0, 3, 0, 1], 4, rtol=1e-3, rng=0)
+    assert (r.n_evals, r.method, r.rule.kind) == (512, "sobol", "sobol")
+    assert abs(r.value - 12) <= r.error
+    np.testing.assert_allclose(r.importance, [0, 0.9, 0, 0.1], atol=0.01)
+    again = evenly.integrate(wave, 4, rule=r.rule, rng=0)
+    assert abs(again.value - wave_integral(4)) <= again.error
 
 
 @pytest.mark.parametrize(("dim", "sharpness"), [(2, 14), (3, 8), (5, 5)])

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import evenly
+from evenly.integrate.auto import pipeline
 from evenly.integrate.run.journal import Journal
 
 B = 0.8 / np.arange(1, 6) ** 2
@@ -166,8 +167,8 @@ def test_a_damaged_file_is_refused(data, finished, tmp_path_factory):
 
 
 def test_a_later_format_and_unusable_paths(path, finished):
-    path.write_bytes(finished.replace(b"checkpoint 1", b"checkpoint 2", 1))
-    with pytest.raises(ValueError, match=r"format 2.*Upgrade"):
+    path.write_bytes(finished.replace(b"checkpoint 2", b"checkpoint 3", 1))
+    with pytest.raises(ValueError, match=r"format 3.*Upgrade"):
         evenly.integrate(Counted(), 5, checkpoint=path)
     with pytest.raises(ValueError, match="not a regular file"):
         evenly.integrate(Counted(), 5, checkpoint=path.parent)
@@ -210,6 +211,20 @@ def test_files_of_format_1_resume(name, call, path):
     assert f.count <= 0.6 * r.n_evals
     with warnings.catch_warnings(action="ignore"):
         assert abs(r.value - evenly.integrate(Counted(), 5, rtol=1e-8, rng=9).value) <= r.error
+
+
+def test_a_stored_plan_resumes_without_a_new_choice(path, monkeypatch):
+    call = {"dim": 5, "rtol": 1e-8, "rng": 4}
+    whole = evenly.integrate(Counted(), **call)
+    with pytest.raises(OSError, match="licence"):
+        evenly.integrate(Counted(0.8 * whole.n_evals), checkpoint=path, **call)
+    monkeypatch.setattr(pipeline, "_choose", pytest.fail)
+    assert bits(evenly.integrate(Counted(), checkpoint=path, **call)) == bits(whole)
+
+
+def test_a_run_says_what_it_could_reuse_of_format_1(path):
+    shutil.copy(STORED / "auto-1.checkpoint", path)
+    assert "2 finished randomizations" in evenly.integrate(Counted(), 5, rtol=1e-7, checkpoint=path).message
 
 
 def test_the_command(cli):

@@ -48,7 +48,7 @@ class TestEveryMethod:
 
     def test_seeds(self, method):
         def run(rng, **options):
-            return evenly.integrate(bell, 3, n=2**13, method=method, rng=rng, **options)
+            return evenly.integrate(lambda x: abs(x.sum(axis=1) - 1), 3, n=2**13, method=method, rng=rng, **options)
 
         assert len({run(seed).value for seed in (0, 1, 2, None, None)}) == 5
         assert run(np.random.default_rng(4)).value == run(np.random.default_rng(4)).value

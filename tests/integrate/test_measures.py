@@ -110,7 +110,7 @@ def test_scipy_marginals():
 
 @pytest.mark.skipif(not hasattr(stats, "Uniform"), reason="needs SciPy 1.15")
 def test_scipy_random_variables():
-    assert evenly.integrate("x1", measure=[stats.Uniform(a=1, b=3)], rng=0).value == pytest.approx(2)
+    assert evenly.integrate("x1", measure=[stats.Uniform(a=1, b=3)], rtol=1e-6, rng=0).value == pytest.approx(2)
 
 
 @pytest.mark.parametrize(
