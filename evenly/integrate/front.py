@@ -97,7 +97,10 @@ def integrate(
     way = method_for(problem.measure.inputs, method, points, derivative_bounds, rule, randomize)
     if isinstance(problem.measure, Box) and problem.measure.empty:
         fields = {"n_evals": 0, "converged": True, "method": "exact", "confidence": goal.confidence}
-        return make_result(0.0, 0.0, 0.0, message="The box has no volume.", seed=replayable_seed(rng), **fields)
+        if warning := problem.measure.warning:
+            warnings.warn(warning, IntegrationWarning, stacklevel=2)
+        message = warning or "The box has no volume."
+        return make_result(0.0, 0.0, 0.0, message=message, seed=replayable_seed(rng), **fields)
 
     with session(rng, workers, executor, checkpoint, progress) as opened:
         formula = digest("".join(f.split())) if isinstance(f, str) else None

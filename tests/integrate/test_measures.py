@@ -3,7 +3,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import evenly
 from evenly.integrate.measures.gaussian import law_of
@@ -46,7 +46,41 @@ def test_f_never_sees_the_boundary_of_a_box():
     seen = []
     evenly.integrate(lambda x: seen.append(x.copy()) or x[:, 0], bounds=[(1e15, 1e15 + 1)], n=1000)
     assert 1e15 < np.concatenate(seen).min() <= np.concatenate(seen).max() < 1e15 + 1
-    assert evenly.integrate(pytest.fail, bounds=[(0, 1), (2, 2)]).value == 0
+    assert evenly.integrate(pytest.fail, bounds=[(0, 3), (2, 2)]).value == 0
+
+
+@pytest.mark.parametrize("front", [evenly.integrate, evenly.mdi])
+@pytest.mark.parametrize(
+    "corners", [([-1, -1], [1, 1]), ([0, 0], [1, 2]), ([0, 1], [2, 2]), ([1, 1], [0, 0]), ([0, 0], [np.inf, np.inf])]
+)
+def test_corners_taken_for_pairs_give_zero_and_a_warning(front, corners):
+    with pytest.warns(evenly.IntegrationWarning, match=r"two corners.*scipy\.optimize\.Bounds") as caught:
+        assert front("exp(-x1 - x2)", bounds=corners).value == 0
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    "bounds", [(1, 1), [(0, 0), (0, 1)], [(0, 0), (1, 2), (3, 4)], optimize.Bounds([0, 2], [1, 2])]
+)
+def test_a_box_that_is_plainly_empty_gives_no_warning(bounds):
+    assert evenly.integrate("x1 + x2", bounds=bounds).value == evenly.mdi("x1 + x2", bounds=bounds).value == 0
+
+
+@pytest.mark.parametrize(
+    ("lower", "upper", "dim", "truth"),
+    [([0, 0], [1, 2], None, 1), (0, 2, 3, 8), (0, [1, 2, 4], None, 8), (1, 3, None, 4), ([2, 0], [0, 1], 2, -1)],
+)
+def test_corners_as_scipy_bounds(lower, upper, dim, truth):
+    def difference(x, level):
+        return x.prod(axis=1)
+
+    options = {"bounds": optimize.Bounds(lower, upper), "rtol": 1e-4}
+    for r in (
+        evenly.integrate(lambda x: x.prod(axis=1), dim, rng=0, **options),
+        evenly.mdi("prod(x)", dim, **options),
+        evenly.multilevel(difference, dim, costs=[1], levels=1, rng=0, **options),
+    ):
+        assert r.value == pytest.approx(truth, rel=1e-3)
 
 
 def moments(measure):
@@ -124,6 +158,13 @@ def test_scipy_random_variables():
         (lambda: evenly.BrownianMotion([0, 1]), "Leave out t = 0"),
         (lambda: evenly.BrownianMotion(10**5), "construction='steps'"),
         (lambda: evenly.integrate("x1", bounds=[(0, np.nan)]), "without NaN"),
+        (lambda: evenly.integrate("x1", bounds=[(0, None)]), "without NaN"),
+        (lambda: evenly.integrate("x1", bounds=([0, 0, 0], [1, 1, 1])), r"optimize\.Bounds"),
+        (lambda: evenly.integrate("x1", bounds=([0, 0], 1)), r"optimize\.Bounds"),
+        (lambda: evenly.integrate("x1", 3, bounds=optimize.Bounds([0, 0], 1)), "dim is 3"),
+        (lambda: evenly.integrate("x1", bounds=np.array([(0, 1 + 1j)])), r"complex limit \(1\+1j\)"),
+        (lambda: evenly.mdi("x1", bounds=(0, 1j)), "must be real"),
+        (lambda: evenly.integrate("x1", bounds=optimize.Bounds(0, 1j)), "must be real"),
         (lambda: evenly.integrate("abs(x1 - 1)", 1000, bounds=(0, 10)), r"10\^1000"),
         (lambda: evenly.integrate("x1", 3, measure=evenly.Gaussian(2)), "dim is 3"),
         (lambda: evenly.integrate("x1", bounds=[(0, 1)], measure=evenly.Gaussian(1)), "not both"),

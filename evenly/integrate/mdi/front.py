@@ -30,7 +30,7 @@ def mdi(
     rule: str = "gauss",
     a: int | None = None,
     n: int | None = None,
-    bounds: ArrayLike | None = None,
+    bounds: Any = None,
     measure: Any = None,
     rtol: ArrayLike | None = None,
     atol: ArrayLike | None = None,
@@ -60,12 +60,14 @@ def mdi(
     problem = Problem.of(formula, dim, bounds, measure)
     dim, domain = problem.measure.dim, problem.measure
     refining = choice("rule", rule, RULES) == "gauss" and a is None and n is None
-    finite = isinstance(domain, UnitCube) or (isinstance(domain, Box) and np.isfinite(domain.high - domain.low).all())
+    finite = isinstance(domain, UnitCube) or (isinstance(domain, Box) and np.isfinite([domain.low, domain.high]).all())
     if not finite and not (rule == "gauss" and isinstance(domain, Box | NormalLaw)):
         domains = "a box or a Gaussian measure. Use integrate" if rule == "gauss" else "a finite box. Use 'gauss'"
         raise ValueError(f"The rule {rule!r} needs {domains}.")
     if not refining and (rtol is not None or atol is not None):
         raise ValueError("A rule of fixed size has no error estimate. For a tolerance, use 'gauss' without a and n.")
+    if isinstance(domain, Box) and domain.warning:
+        warnings.warn(domain.warning, IntegrationWarning, stacklevel=2)
     solver, goal = Solver(problem), Goal.of(1e-10 if rtol is None and atol is None else rtol, atol, None, None, 0.99)
     fields: dict[str, Any] = {"method": "mdi", "seed": None, "confidence": math.nan}
     if refining:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ class Box(Measure):
 
     low: NDArray[np.float64]
     high: NDArray[np.float64]
+    #: What to tell a user whose box is empty, if its two pairs would make a proper box as corners; else "".
+    warning: str
     _signed_lengths: NDArray[np.float64]
     _sides: NDArray[np.float64]
 
@@ -31,6 +34,7 @@ class Box(Measure):
         signed = np.where(low < high, np.where(limits[:, 0] > limits[:, 1], -lengths, lengths), 0)
         sides = np.array([low, high, lengths, *inner])
         self._set(dim=len(low), inputs=len(low), low=low, high=high, _signed_lengths=signed, _sides=sides)
+        self._set(warning="" if is_corners(bounds) or not self.empty else _mistaken_corners(limits))
 
     @property
     def empty(self) -> bool:
@@ -65,20 +69,47 @@ class Box(Measure):
         return Sample(u, weights)
 
 
+def is_corners(bounds: Any) -> bool:
+    """Whether this is a `scipy.optimize.Bounds`. Whoever has one has imported that slow module already."""
+    return isinstance(bounds, getattr(sys.modules.get("scipy.optimize"), "Bounds", ()))
+
+
 def _limits(bounds: Any, dim: int | None) -> NDArray[np.float64]:
+    """A (low, high) row for each side."""
     try:
-        limits = np.array(bounds, dtype=float)
+        if is_corners(bounds):
+            limits = np.stack(np.broadcast_arrays(bounds.lb, bounds.ub), axis=-1).astype(complex)
+            limits = limits[0] if limits.shape == (1, 2) else limits  # Bounds keeps a scalar as a vector of one.
+        else:
+            limits = np.array(bounds, dtype=complex)
     except (TypeError, ValueError):
-        limits = np.empty(0)
+        limits = np.empty(0, complex)
+    if (unreal := limits[(limits.imag != 0) & ~np.isnan(limits.real)]).size:
+        raise ValueError(
+            f"bounds must be real, got the complex limit {show(unreal[0])}. For a path z(t) in the complex plane, "
+            "integrate f(z(t)) z'(t) over a real t."
+        )
     if limits.shape == (2,):
         limits = np.tile(limits, (dim or 1, 1))
     if limits.ndim != 2 or limits.shape[1] != 2 or np.isnan(limits).any():
         raise ValueError(
             f"bounds must be one (low, high) pair for each dimension, or one pair for all, without NaN; "
-            f"got {show(bounds)}. An example: [(0, 2), (0, np.inf)]."
+            f"got {show(bounds)}. An example: [(0, 2), (0, np.inf)]. "
+            "To give two corners, write scipy.optimize.Bounds(lower, upper)."
         )
     integer("The number of bounds", len(limits), 1, MAX_DIM)
-    return limits
+    return limits.real.copy()
+
+
+def _mistaken_corners(limits: NDArray[np.float64]) -> str:
+    """Only in the plane do two corners have the shape of a pair for each side."""
+    if len(limits) != 2 or not ((limits[0] < limits[1]).all() or (limits[0] > limits[1]).all()):
+        return ""
+    first, second = limits.tolist()
+    return (
+        f"The box has no volume, so the integral is 0: bounds gives x1 the limits {first} and x2 the limits {second}. "
+        f"If those are two corners, write bounds=scipy.optimize.Bounds({first}, {second})."
+    )
 
 
 @kernel()

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from evenly.integrate.measures.base import Measure, UnitCube
-from evenly.integrate.measures.box import Box
+from evenly.integrate.measures.box import Box, is_corners
 from evenly.integrate.measures.gaussian import Gaussian, law_of
 from evenly.integrate.measures.marginals import Marginals, quantile_of
 from evenly.runtime.checks import MAX_DIM, integer, show
@@ -12,7 +12,7 @@ from evenly.runtime.checks import MAX_DIM, integer, show
 
 def resolve_measure(dim: int | None, bounds: Any, measure: Any, implied_dim: int | None = None) -> Measure:
     """The measure that the arguments describe; `implied_dim` serves when none of them has a dimension."""
-    if isinstance(dim, Sequence | Gaussian):
+    if isinstance(dim, Sequence | Gaussian) or is_corners(dim):
         keyword = "measure" if isinstance(dim, Gaussian) else "bounds"
         raise TypeError(f"dim must be an integer, got {show(dim)}. Pass that as {keyword}=...")
     dim = None if dim is None else integer("dim", dim, 1, MAX_DIM)
