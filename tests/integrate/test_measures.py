@@ -7,6 +7,7 @@ from scipy import optimize, special, stats
 
 import evenly
 from evenly.integrate.measures.gaussian import law_of
+from evenly.integrate.measures.resolve import resolve_measure
 
 
 def test_normal_quantile_is_within_a_few_ulp_in_both_tails():
@@ -81,6 +82,55 @@ def test_corners_as_scipy_bounds(lower, upper, dim, truth):
         evenly.multilevel(difference, dim, costs=[1], levels=1, rng=0, **options),
     ):
         assert r.value == pytest.approx(truth, rel=1e-3)
+
+
+SIDES = [(0, 3), (-2, 0), (5, 1), (0, np.inf), (-np.inf, 0), (np.inf, 2), (-np.inf, np.inf)]
+DEPTHS = np.array([6.5, 9, 13, 20, 30, 37])
+
+
+@pytest.mark.parametrize("bounds", [None, SIDES[:3], SIDES, *([side] for side in SIDES)])
+def test_normal_quantiles_lead_to_the_same_points_of_a_box(bounds):
+    measure = resolve_measure(None, bounds, None, 2)
+    z = np.random.default_rng(0).normal(size=(500, measure.dim))
+    plain, precise = measure.sample(special.ndtr(z)), measure.sample_normal(z)
+    np.testing.assert_allclose(precise.x, plain.x, rtol=1e-11, atol=1e-15)
+    if bounds:
+        slopes = 1 if measure.bounded else np.exp(precise.log_weight)
+        np.testing.assert_allclose(precise.weight * slopes, plain.weight, rtol=1e-11)
+    wild = measure.sample_normal(np.outer([-np.inf, -1e300, -40, 40, 1e300, np.inf], np.ones(measure.dim)))
+    low, high = np.sort(bounds or [(0, 1)]).T
+    assert ((low < wild.x) & (wild.x < high)).all()
+    assert measure.bounded or np.isfinite(wild.log_weight).all()
+
+
+@pytest.mark.parametrize(
+    ("side", "sign", "scale", "power"),
+    [
+        (None, -1, 1, 1),
+        ((0, 3), -1, 3, 1),
+        ((-2, 0), 1, -2, 1),
+        ((0, np.inf), -1, 1, 1),
+        ((0, np.inf), 1, 1, -1),
+        ((-np.inf, 0), 1, -1, 1),
+        ((-np.inf, 0), -1, -1, -1),
+        ((-np.inf, np.inf), 1, 0.25, -1),
+        ((-np.inf, np.inf), -1, -0.25, -1),
+    ],
+)
+def test_a_box_keeps_both_tails(side, sign, scale, power):
+    sample = resolve_measure(1, side, None).sample_normal(sign * DEPTHS[:, None])
+    np.testing.assert_allclose(sample.x[:, 0], scale * special.ndtr(-DEPTHS) ** power, rtol=1e-9)
+    if power < 0:
+        np.testing.assert_allclose(sample.log_weight, math.log(abs(scale)) - 2 * special.log_ndtr(-DEPTHS))
+
+
+def test_distance_from_the_faces():
+    cube, box = resolve_measure(2, None, None), resolve_measure(2, [(0, 10), (0, -2)], None)
+    assert cube.face_distance(np.array([[0.5, 0.75], [1e-300, 0.5]])).tolist() == [0.25, 1e-300]
+    assert box.face_distance(np.array([[1, -1], [5, -2e-300]])).tolist() == [0.1, 1e-300]
+    others = [(SIDES, None), (None, evenly.Gaussian(2)), (None, [stats.uniform()])]
+    assert cube.bounded is box.bounded is True
+    assert not any(resolve_measure(None, *other).bounded for other in others)
 
 
 def moments(measure):

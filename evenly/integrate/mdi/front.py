@@ -60,8 +60,7 @@ def mdi(
     problem = Problem.of(formula, dim, bounds, measure)
     dim, domain = problem.measure.dim, problem.measure
     refining = choice("rule", rule, RULES) == "gauss" and a is None and n is None
-    finite = isinstance(domain, UnitCube) or (isinstance(domain, Box) and np.isfinite([domain.low, domain.high]).all())
-    if not finite and not (rule == "gauss" and isinstance(domain, Box | NormalLaw)):
+    if not domain.bounded and not (rule == "gauss" and isinstance(domain, Box | NormalLaw)):
         domains = "a box or a Gaussian measure. Use integrate" if rule == "gauss" else "a finite box. Use 'gauss'"
         raise ValueError(f"The rule {rule!r} needs {domains}.")
     if not refining and (rtol is not None or atol is not None):

@@ -4,10 +4,15 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
-from evenly.integrate.measures.normal import to_cube
+from evenly.integrate.measures.normal import EDGE, to_cube
 from evenly.runtime.checks import Immutable
+from evenly.runtime.compiled import Reals2, Reals2Out, kernel
+
+#: Normal quantiles are cut off here. The tail beyond, 5e-308, is about the least whose reciprocal is a double.
+FARTHEST = 37.5
 
 
 class Sample(NamedTuple):
@@ -28,6 +33,8 @@ class Measure(Immutable, ABC):
     inputs: int
     #: Whether the inputs are first of all turned into standard normal ones.
     normal = False
+    #: Whether the domain is the unit cube or a finite box.
+    bounded: bool = False
 
     @abstractmethod
     def sample(self, u: NDArray[np.float64]) -> Sample:
@@ -37,12 +44,38 @@ class Measure(Immutable, ABC):
         """The same from the normal quantiles of `u`, which may be overwritten."""
         return self.sample(to_cube(z))
 
+    def face_distance(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        """For a `bounded` measure, each row's least distance from a face, as a share of that side's length."""
+        raise NotImplementedError("Only the unit cube and a finite box have faces.")
+
 
 class UnitCube(Measure):
     """The uniform measure on the unit cube."""
+
+    bounded = True
 
     def __init__(self, dim: int) -> None:
         self._set(dim=dim, inputs=dim)
 
     def sample(self, u: NDArray[np.float64]) -> Sample:
         return Sample(u)
+
+    def sample_normal(self, z: NDArray[np.float64]) -> Sample:
+        _from_nearer_face(tail_probabilities(z), z)
+        return Sample(z)
+
+    def face_distance(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.minimum(x, 1 - x).min(axis=1)
+
+
+def tail_probabilities(z: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The smaller of ndtr(z) and ndtr(-z), which keeps its digits where the larger rounds to 1. It is never 0."""
+    lower = np.copysign(z, -1.0, order="C")
+    return scipy.special.ndtr(np.maximum(lower, -FARTHEST, out=lower), out=lower)
+
+
+@kernel()
+def _from_nearer_face(tails: Reals2, z: Reals2Out) -> None:
+    for i in range(len(z)):
+        for j in range(z.shape[1]):
+            z[i, j] = tails[i, j] if z[i, j] < 0 else min(1 - tails[i, j], 1 - EDGE)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.integrate.measures.base import Measure, Sample
+from evenly.integrate.measures.base import Measure, Sample, tail_probabilities
 from evenly.runtime.checks import MAX_DIM, integer, show
 from evenly.runtime.compiled import Reals2, Reals2Out, RealsOut, device, kernel
 
@@ -34,6 +34,7 @@ class Box(Measure):
         signed = np.where(low < high, np.where(limits[:, 0] > limits[:, 1], -lengths, lengths), 0)
         sides = np.array([low, high, lengths, *inner])
         self._set(dim=len(low), inputs=len(low), low=low, high=high, _signed_lengths=signed, _sides=sides)
+        self._set(bounded=bool(np.isfinite(limits).all()))
         self._set(warning="" if is_corners(bounds) or not self.empty else _mistaken_corners(limits))
 
     @property
@@ -61,12 +62,27 @@ class Box(Measure):
         return x.reshape(u.shape), slopes.reshape(u.shape) * self._signed_lengths[:, None]
 
     def sample(self, u: NDArray[np.float64]) -> Sample:
-        if np.isfinite(self._sides[:2]).all():
+        if self.bounded:
             _stretch(self._sides, u)
             return Sample(u, self.volume)
         weights = np.full(len(u), self.volume)
         _unfold(self._sides, u, weights)
         return Sample(u, weights)
+
+    def sample_normal(self, z: NDArray[np.float64]) -> Sample:
+        if self.bounded:
+            _stretch_tails(self._sides, tail_probabilities(z), z)
+            return Sample(z, self.volume)
+        log_weights = np.zeros(len(z))
+        _unfold_tails(self._sides, tail_probabilities(z), z, log_weights)
+        return Sample(z, self.volume, log_weight=log_weights)
+
+    def face_distance(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        if not self.bounded:
+            return super().face_distance(x)
+        if self.empty:
+            return np.zeros(len(x))
+        return (np.minimum(x - self.low, self.high - x) / (self.high - self.low)).min(axis=1)
 
 
 def is_corners(bounds: Any) -> bool:
@@ -145,3 +161,36 @@ def _unfold(sides: Reals2, u: Reals2Out, weights: RealsOut) -> None:
 def _unfold_each(sides: Reals2, u: RealsOut, slopes: RealsOut) -> None:
     for j in range(len(u)):
         u[j], slopes[j] = _side(sides, j, u[j])
+
+
+@device
+def _from_nearer_limit(sides: Reals2, j: int, tail: float, z: float) -> float:
+    return sides[0, j] + sides[2, j] * tail if z < 0 else sides[1, j] - sides[2, j] * tail
+
+
+@kernel()
+def _stretch_tails(sides: Reals2, tails: Reals2, z: Reals2Out) -> None:
+    for i in range(len(z)):
+        for j in range(z.shape[1]):
+            z[i, j] = min(max(_from_nearer_limit(sides, j, tails[i, j], z[i, j]), sides[3, j]), sides[4, j])
+
+
+@kernel()
+def _unfold_tails(sides: Reals2, tails: Reals2, z: Reals2Out, log_weights: RealsOut) -> None:
+    """The maps of `_side`, with t and 1 - t each known to full precision: they are `below` and `above`."""
+    for i in range(len(z)):
+        for j in range(z.shape[1]):
+            low, high, tail = sides[0, j], sides[1, j], tails[i, j]
+            below, above = (tail, 1 - tail) if z[i, j] < 0 else (1 - tail, tail)
+            if low > -math.inf and high < math.inf:
+                x = _from_nearer_limit(sides, j, tail, z[i, j])
+            elif low > -math.inf:
+                x = low + below / above
+                log_weights[i] -= 2 * math.log(above)
+            elif high < math.inf:
+                x = high - above / below
+                log_weights[i] -= 2 * math.log(below)
+            else:
+                x = (below - above) / (4 * below * above)
+                log_weights[i] -= 2 * math.log(2 * below * above / math.sqrt(below**2 + above**2))
+            z[i, j] = min(max(x, sides[3, j]), sides[4, j])
