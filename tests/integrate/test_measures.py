@@ -1,4 +1,5 @@
 import math
+import types
 
 import mpmath
 import numpy as np
@@ -195,6 +196,89 @@ def test_scipy_marginals():
 @pytest.mark.skipif(not hasattr(stats, "Uniform"), reason="needs SciPy 1.15")
 def test_scipy_random_variables():
     assert evenly.integrate("x1", measure=[stats.Uniform(a=1, b=3)], rtol=1e-6, rng=0).value == pytest.approx(2)
+
+
+def gamma_variable():
+    return stats.make_distribution(stats.gamma)(a=2.0)
+
+
+NEW_VARIABLES = {
+    "truncate": (lambda z: stats.truncate(z, lb=1, ub=3), stats.truncnorm(1, 3).ppf),
+    "truncate far above": (lambda z: stats.truncate(z, lb=9), stats.truncnorm(9, np.inf).ppf),
+    "truncate above": (lambda z: stats.truncate(z, lb=7), stats.truncnorm(7, np.inf).ppf),
+    "truncate far below": (lambda z: stats.truncate(z, ub=-9), stats.truncnorm(-np.inf, -9).ppf),
+    "exp": (lambda z: stats.exp(z), stats.lognorm(1).ppf),
+    "abs": (lambda z: stats.abs(z), stats.halfnorm().ppf),
+    "minus abs": (lambda z: -stats.abs(z), lambda u: -stats.halfnorm().isf(u)),
+    "square": (lambda z: z**2, stats.chi2(1).ppf),
+    "inverse square": (lambda z: 1 / z**2, stats.levy().ppf),
+    "log": (lambda z: stats.log(gamma_variable()), stats.loggamma(2).ppf),
+    "order": (lambda z: stats.order_statistic(z, r=2, n=5), lambda u: special.ndtri(stats.beta(2, 4).ppf(u))),
+    "affine": (lambda z: 1 - 2 * z, stats.norm(1, 2).ppf),
+    "mixture": (lambda z: stats.Mixture([z, z], weights=[0.3, 0.7]), special.ndtri),
+    "made": (lambda z: gamma_variable(), stats.gamma(2).ppf),
+    "binomial": (lambda z: stats.Binomial(n=10, p=0.3), stats.binom(10, 0.3).ppf),
+    "made discrete": (lambda z: stats.make_distribution(stats.poisson)(mu=3.0), stats.poisson(3).ppf),
+}
+WILD = np.concatenate([[-np.inf, -1e300], -DEPTHS[::-1], DEPTHS, [1e300, np.inf]])
+
+
+def assert_orderly_tails(distribution):
+    x = resolve_measure(1, None, distribution).sample_normal(WILD[:, None].copy()).x[:, 0]
+    low, high = distribution.support()
+    assert (np.isfinite(x) & (low <= x) & (x <= high)).all()
+    assert (x[:-1] <= x[1:]).all()
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="needs SciPy 1.16")
+@pytest.mark.parametrize(("make", "quantile"), NEW_VARIABLES.values(), ids=NEW_VARIABLES)
+def test_scipy_transformed_variables(make, quantile):
+    variable, z = make(stats.Normal()), np.random.default_rng(0).normal(size=(40, 1))
+    measure, expected = resolve_measure(1, None, variable), quantile(special.ndtr(z))
+    np.testing.assert_allclose(measure.sample(special.ndtr(z)).x, expected, rtol=1e-10)
+    np.testing.assert_allclose(measure.sample_normal(z).x, expected, rtol=1e-10)
+    assert_orderly_tails(variable)
+
+
+@pytest.mark.skipif(not hasattr(stats, "truncate"), reason="needs SciPy 1.15")
+def test_the_mean_of_a_truncated_variable():
+    r = evenly.integrate(lambda x: x[:, 0], measure=[stats.truncate(stats.Normal(), lb=1, ub=3)], rng=0)
+    assert abs(r.value - stats.truncnorm(1, 3).mean()) <= r.error
+
+
+@pytest.mark.parametrize(
+    ("distribution", "signs"),
+    [
+        (stats.norm(1, 2), [-1, 1]),
+        (stats.gamma(2), [-1, 1]),
+        (stats.t(3), [-1, 1]),
+        (stats.f(3, 9), [-1, 1]),
+        (stats.invgauss(0.5), [-1, 1]),
+        (stats.beta(2, 5), [-1]),
+        (stats.pareto(0.5), []),
+        (stats.rice(1), [-1]),
+    ],
+    ids=lambda value: getattr(getattr(value, "dist", None), "name", ""),
+)
+def test_marginals_keep_their_tails(distribution, signs):
+    assert_orderly_tails(distribution)
+    for sign in signs:
+        x = resolve_measure(1, None, distribution).sample_normal(sign * DEPTHS[:, None]).x[:, 0]
+        np.testing.assert_allclose((distribution.cdf if sign < 0 else distribution.sf)(x), special.ndtr(-DEPTHS), 1e-3)
+
+
+@pytest.mark.parametrize("law", [stats.poisson(3), stats.geom(0.2), stats.binom(10, 0.3)], ids=lambda d: d.dist.name)
+def test_discrete_marginals_keep_their_tails(law):
+    assert_orderly_tails(law)
+    x = resolve_measure(1, None, law).sample_normal(DEPTHS[:, None].copy()).x[:, 0]
+    assert (x == np.rint(x)).all()
+    assert ((law.sf(x) <= special.ndtr(-DEPTHS)) & (special.ndtr(-DEPTHS) < law.sf(x - 1))).all()
+
+
+def test_a_marginal_needs_only_a_quantile_function():
+    measure = resolve_measure(2, None, types.SimpleNamespace(ppf=special.logit))
+    x = measure.sample_normal(np.array([[-30.0, 30], [-1, 1]])).x
+    np.testing.assert_allclose(x, special.logit([[special.ndtr(-30), 1 - 2.0**-53], special.ndtr([-1, 1])]))
 
 
 @pytest.mark.parametrize(
