@@ -19,6 +19,7 @@ from evenly.constructions.pointsets.polynomial import PolynomialLattice
 from evenly.constructions.pointsets.sobol import Sobol
 from evenly.constructions.search.filters import LowPass, Normalizer
 from evenly.constructions.weights import OrderWeights, PODWeights, ProductWeights, ProjectionWeights, Weights
+from evenly.integrate.calling import IntegrandError
 from evenly.integrate.front import integrate
 from evenly.integrate.levels.front import multilevel
 from evenly.integrate.levels.result import MultilevelResult
@@ -26,7 +27,6 @@ from evenly.integrate.mdi.front import mdi
 from evenly.integrate.mdi.tensorization import Tensorization
 from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
-from evenly.integrate.problem import IntegrandError
 from evenly.integrate.result import IntegrationWarning, Result
 from evenly.randomize.as_engine import qmc_engine
 from evenly.randomize.fixed_vector import randomized_error

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from evenly import IntegrandError
+from evenly.integrate.calling import IntegrandError, point_text
 
 
 def integrand(target: str) -> "str | UserFunction":
@@ -58,9 +58,8 @@ class UserFunction:
         try:
             return function(x)
         except (Exception, SystemExit) as error:
-            raise IntegrandError(
-                f"The integrand failed on x of shape {x.shape}: {_account(error, self._path)}"
-            ) from None
+            where = f"at x = {point_text(x.reshape(-1))}" if x.ndim == 1 or len(x) == 1 else f"on x of shape {x.shape}"
+            raise IntegrandError(f"The integrand failed {where}: {_account(error, self._path)}") from None
 
 
 @functools.lru_cache(maxsize=4)

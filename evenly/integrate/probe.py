@@ -1,22 +1,24 @@
 """The integrand at chosen points: counted, in blocks, and shared among the workers."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.calling import IntegrandError, joined, point_text, require_same_shape
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.parts.chain import through
-from evenly.integrate.parts.interfaces import Step
+from evenly.integrate.parts.interfaces import Map, Step
 from evenly.integrate.parts.storage import signature
-from evenly.integrate.problem import joined, require_same_shape
+from evenly.integrate.problem import Failures
 from evenly.integrate.run.checkpoint import digest
 from evenly.integrate.run.dispatch import Work
 from evenly.integrate.run.parcel import Parcel
 from evenly.integrate.sampling import block_rows
 from evenly.integrate.session import Run
 
+_FAILURES = {True: Failures.SPARE_OUTLYING, False: Failures.PASS_ON}
 _FEWEST_ROWS = 32  # A vectorized integrand is not called on fewer points for the workers' sake.
 
 
@@ -28,7 +30,7 @@ class _Values(Work):
     bases: NDArray[np.float64]
     moves: tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]] | None
     normal: bool
-    strict: bool
+    failures: Failures
 
     def _points(self, rows: slice) -> NDArray[np.float64]:
         if self.moves is None:
@@ -41,15 +43,21 @@ class _Values(Work):
     def sample(self, measure: Measure, block: slice) -> Sample:
         return through(self.steps, measure, self._points(block), self.normal)
 
+    def reduce(self, block: slice, values: NDArray[Any], void: NDArray[np.bool_] | None) -> NDArray[Any]:
+        if void is not None:
+            values[void] = np.nan
+        return values
+
     def name(self, block: slice) -> str:
-        return f"pilot {digest(self._points(block), self.normal, self.strict, signature(self.steps))}"
+        return f"pilot {digest(self._points(block), self.normal, self.failures.name, signature(self.steps))}"
 
 
 @dataclass(frozen=True)
 class Probe:
     """The integrand as it looks behind `steps`, at points of the cube or, with `normal`, at their normal quantiles.
 
-    Without `strict`, NaN and infinity are passed on: a probe looks closer to the faces than a plain rule would.
+    Without `strict`, failures of f are passed on as NaN or infinity: a probe looks closer to the faces than a plain
+    rule would. With it, those at outlying points give zeros, and others are errors.
     """
 
     run: Run
@@ -61,8 +69,8 @@ class Probe:
 
     @property
     def normal(self) -> bool:
-        """Whether points are first of all turned into their normal quantiles."""
-        return self.steps[0].normal if self.steps else self.run.problem.measure.normal
+        """Whether points go on to be turned into their normal quantiles."""
+        return any(step.normal for step in self.steps) or self.run.problem.measure.normal
 
     def behind(self, step: Step) -> "Probe":
         """The probe whose points pass through `step` first."""
@@ -70,7 +78,23 @@ class Probe:
 
     def at(self, points: NDArray[np.float64], normal: bool = False, strict: bool = True) -> NDArray[Any]:
         """The values at the rows of `points`."""
-        return self._values(len(points), _Values(self.steps, points, None, normal, strict))
+        return self._filled(len(points), _Values(self.steps, points, None, normal, _FAILURES[strict]))
+
+    def sampled(self, points: NDArray[np.float64]) -> NDArray[Any]:
+        """The values as a rule would get them, with NaN at the outlying points where f fails."""
+        return self._values(len(points), _Values(self.steps, points, None, False, Failures.SPARE_OUTLYING))
+
+    def arguments(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """What f would be given for these points. It is not called."""
+        with np.errstate(all="ignore"):
+            return through([s for s in self.steps if isinstance(s, Map)], self.run.problem.measure, points.copy()).x
+
+    def fail_at(self, point: NDArray[np.float64]) -> NoReturn:
+        """Raise the error that f gave at this point."""
+        self.run.dispatcher.forget_failures()
+        self._values(1, _Values(self.steps, point[None], None, False, Failures.RAISE))
+        x = point_text(self.arguments(point[None])[0])
+        raise IntegrandError(f"f failed at x = {x}, but not when it was called again. Repeat the run.")
 
     def moved(
         self,
@@ -82,7 +106,13 @@ class Probe:
         strict: bool = True,
     ) -> NDArray[Any]:
         """Entry k is the value at `bases[which[k]]` with the coordinate `variables[k]` set to `to[k]`."""
-        return self._values(len(which), _Values(self.steps, bases, (which, variables, to), normal, strict))
+        return self._filled(len(which), _Values(self.steps, bases, (which, variables, to), normal, _FAILURES[strict]))
+
+    def _filled(self, count: int, work: _Values) -> NDArray[Any]:
+        values = self._values(count, work)
+        if work.failures is Failures.SPARE_OUTLYING:
+            values[np.isnan(values)] = 0
+        return values
 
     def _values(self, count: int, work: _Values) -> NDArray[Any]:
         run, dispatcher = self.run, self.run.dispatcher

@@ -1,6 +1,6 @@
-"""The user's integrand together with its measure, and the checks on what it returns."""
+"""The user's integrand together with its measure, and what to do where it fails."""
 
-import contextlib
+import enum
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,20 +9,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.calling import (
+    LAYOUT,
+    IntegrandError,
+    LayoutError,
+    call,
+    call_around_failures,
+    joined,
+    point_text,
+    require_same_shape,
+)
 from evenly.integrate.formula import parse
 from evenly.integrate.formula.evaluate import Formula
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.resolve import resolve_measure
 from evenly.runtime.checks import show
 
-_LAYOUT = (
-    "f receives all the points at once, one in each row: write x[:, 0] for the first coordinate and "
-    "reduce with axis=1, or pass vectorized=False."
-)
+_OUTLYING = 1e-3  # Of a finite side. A failure further from every face than this is an error at once.
 
 
-class IntegrandError(ValueError):
-    """The integrand returned something that cannot be averaged: NaN, infinity, or the wrong shape."""
+class Failures(enum.Enum):
+    """What to make of NaN, infinity or an exception from the integrand."""
+
+    RAISE = enum.auto()
+    #: Where it is next to a face or may be far out, count the point as a zero, for the audit to judge.
+    SPARE_OUTLYING = enum.auto()
+    PASS_ON = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -53,72 +65,71 @@ class Problem:
 
     def values(self, sample: Callable[[], Sample], strict: bool = True) -> NDArray[Any]:
         """weight * f(x) + offset for a fresh `sample()`, with shape (n, ...); all finite if `strict`."""
+        return self.evaluate(sample, Failures.RAISE if strict else Failures.PASS_ON)[0]
+
+    def evaluate(
+        self, sample: Callable[[], Sample], failures: Failures
+    ) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
+        """The same, and the points that were spared, if any."""
         x, weights, offset, log_weights = sample()
-        if log_weights is not None:
-            with np.errstate(all="ignore"):
-                weights = np.exp(log_weights) * (1 if weights is None else weights)
-        with contextlib.nullcontext() if strict else np.errstate(all="ignore"):
-            raw = self._call(x)
-        values = raw
-        if weights is not None:
-            with np.errstate(all="ignore"):
-                values = (raw.T * weights).T
-                if np.ndim(weights):  # Far out on an infinite side, an overflowed weight times zero is zero.
-                    values[raw == 0] = 0
-        if strict and not np.isfinite(values).all():
-            index = np.argwhere(~np.isfinite(values))[0]
-            point = np.array2string(sample()[0][index[0]], threshold=40, separator=", ", floatmode="unique")
-            what = "f times the volume element overflows" if np.isfinite(raw[*index]) else f"f returned {raw[*index]}"
-            raise IntegrandError(f"{what} at x = {point}. Make it finite there, or change the domain.")
-        if offset is not None:
-            require_same_shape(offset.shape[1:], values.shape[1:])
-            values = values + offset
-        return values
+        void = None
+        with np.errstate(all="ignore"):
+            try:
+                raw = call(self.f, x, self.vectorized)
+            except LayoutError:
+                raise
+            except Exception as error:
+                raw = self._salvaged(sample().x, error, failures)
+            values = _weighted(raw, weights, log_weights)
+            if failures is not Failures.PASS_ON and not np.isfinite(values).all():
+                void = ~np.isfinite(values).reshape(len(values), -1).all(axis=1)
+                self._require_spared(sample().x[void], raw[void], failures)
+                values[~np.isfinite(values)] = 0
+            if offset is not None:
+                require_same_shape(offset.shape[1:], values.shape[1:])
+                values = values + offset
+        return values, void
 
-    def _call(self, x: NDArray[np.float64]) -> NDArray[Any]:
-        n, dim = x.shape
-        if not self.vectorized:
-            return joined([_numeric(self.f(point))[None] for point in x])
-        if n == dim > 1:  # On a square block, a function that works along the wrong axis would go unnoticed.
-            half = n // 2
-            return joined([self._call(x[:half]), self._call(x[half:])])
-        try:
-            values = _numeric(self.f(x))
-        except (IndexError, TypeError, ValueError) as error:
-            if not isinstance(error, IntegrandError) and not isinstance(self.f, Formula):
-                error.add_note(f"x had shape {x.shape}. {_LAYOUT}")
-            raise
-        if values.shape[:1] != (n,) or values.size == 0:
-            raise IntegrandError(
-                f"f returned shape {values.shape} for x of shape {x.shape}; it must return ({n},) or ({n}, ...). "
-                + _LAYOUT
-            )
-        return values
+    def _spared(self, x: NDArray[np.float64], failures: Failures) -> NDArray[np.bool_]:
+        if failures is Failures.SPARE_OUTLYING and self.measure.bounded:
+            return self.measure.face_distance(x) < _OUTLYING
+        return np.full(len(x), failures is not Failures.RAISE)
 
+    def _require_spared(self, x: NDArray[np.float64], raw: NDArray[Any], failures: Failures) -> None:
+        for k in np.flatnonzero(~self._spared(x, failures))[:1]:
+            bad = np.ravel(raw[k])[~np.isfinite(np.ravel(raw[k]))]
+            what = f"f returned {bad[0]}" if len(bad) else "f times the volume element overflows"
+            raise IntegrandError(f"{what} at x = {point_text(x[k])}. Make it finite there, or change the domain.")
 
-def joined(blocks: list[NDArray[Any]]) -> NDArray[Any]:
-    """Blocks of values end to end."""
-    for block in blocks:
-        require_same_shape(blocks[0].shape[1:], block.shape[1:])
-    return np.concatenate(blocks)
+    def _salvaged(self, x: NDArray[np.float64], error: Exception, failures: Failures) -> NDArray[Any]:
+        """The values with NaN where f raises; or that exception, with a note on where."""
+        ordinary = self.measure.sample(0.382 + 0.236 * (np.arange(self.measure.inputs)[None] * 0.618 % 1)).x
+        [example] = call_around_failures(self.f, ordinary, self.vectorized, lambda *_: None)
 
+        def failed(point: NDArray[np.float64], its_own: Exception) -> None:
+            if example is not None and self._spared(point[None], failures)[0]:
+                return
+            raised = error if example is None else its_own
+            raised.add_note(f"f raised this at x = {point_text(point)}.")
+            if example is None and self.vectorized and isinstance(error, IndexError | TypeError | ValueError):
+                raised.add_note(f"x had shape {x.shape}. {LAYOUT}")
+            raise raised from raised.__cause__
 
-def require_same_shape(first: tuple[int, ...], other: tuple[int, ...]) -> None:
-    """Refuse an integrand whose values change shape between calls."""
-    if first != other:
-        raise IntegrandError(f"f returned values of shape {first} at one point and {other} at another. {_LAYOUT}")
+        parts = call_around_failures(self.f, x, self.vectorized, failed)
+        if example is None or all(part is not None for part in parts):  # It fails on several points, or by chance.
+            error.add_note(f"x had shape {x.shape}. {LAYOUT}" if self.vectorized else "It did not happen again.")
+            raise error
+        return joined([example * np.nan if part is None else part for part in parts])
 
 
-def _numeric(output: Any) -> NDArray[Any]:
-    if type(output).__name__ == "MaskedArray" and np.ma.is_masked(output):
-        output = output.astype(np.result_type(output, float)).filled(np.nan)
-    try:
-        values = np.array(output)  # A copy, since f may write its next values into the same array.
-        if values.dtype == object and output is not None:
-            values = values.astype(complex)
-            values = values if values.imag.any() else values.real
-    except (TypeError, ValueError):
-        values = np.array(None)
-    if values.dtype.kind not in "biufc":
-        raise IntegrandError(f"f must return real or complex numbers, got {show(output)}.")
-    return values if values.dtype.kind in "fc" else values.astype(float)
+def _weighted(raw: NDArray[Any], weights: Any, log_weights: NDArray[np.float64] | None) -> NDArray[Any]:
+    if weights is None and log_weights is None:
+        return raw
+    values = raw.T if weights is None else raw.T * weights
+    if log_weights is not None:  # In two halves, since the weight alone may be outside the range of doubles.
+        half = np.exp(log_weights / 2)
+        values = values * half * half
+    values = values.T
+    if np.ndim(weights) or log_weights is not None:  # Far out, an overflowed weight times zero is zero.
+        values[raw == 0] = 0
+    return values

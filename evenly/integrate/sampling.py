@@ -15,7 +15,7 @@ from evenly.integrate.problem import Problem
 from evenly.integrate.rules import Rule
 from evenly.integrate.run.dispatch import Dispatcher, Work
 from evenly.integrate.run.parcel import Parcel
-from evenly.integrate.tally import Tally
+from evenly.integrate.tally import Tally, tallies_of
 
 
 class Block(NamedTuple):
@@ -56,9 +56,8 @@ class _Sums(Work):
     def sample(self, measure: Measure, block: Block) -> Sample:
         return through(self._rule.steps, measure, self.points(block))
 
-    def reduce(self, block: Block, values: NDArray[Any]) -> list[Any]:
-        parts = values.reshape(len(block.replicates), -1, *values.shape[1:])
-        return [Tally.of(part, block.start).fields() for part in parts]
+    def reduce(self, block: Block, values: NDArray[Any], void: NDArray[np.bool_] | None) -> list[Any]:
+        return [tally.fields() for tally in tallies_of(values, void, len(block.replicates), block.start)]
 
     def name(self, block: Block) -> str:
         return f"{self._label}/{block.replicates.start}-{block.replicates.stop}/{block.start}-{block.stop}"
@@ -87,10 +86,12 @@ class Sampler:
         self.count = 0
 
     def advance(self, size: int, replicates: int) -> Iterator[int]:
-        """Bring the first `replicates` randomizations up to `size` points, reusing what they have.
+        """Bring the first `replicates` randomizations up to `size` points, reusing what they have, and drop any others.
 
         It yields numbers of evaluations as they are done, or found in the checkpoint.
         """
+        self.count -= sum(tally.count for tally in self.tallies[replicates:])
+        del self.tallies[replicates:]
         dispatcher, known = self._dispatcher, len(self.tallies)
         short = [r for r in range(replicates) if r >= known or (self.tallies[r].count < size and self.rule.sizes[1:])]
         total = sum(size - self._reach(replicate) for replicate in short)
@@ -111,6 +112,20 @@ class Sampler:
     def points(self, start: int, stop: int, replicates: int) -> NDArray[np.float64]:
         """That range of the points of each of the first randomizations, for a caller that wants their values."""
         return self._work_at(stop).points(Block(range(replicates), start, stop))
+
+    def point(self, replicate: int, index: int) -> NDArray[np.float64]:
+        """That point alone, as a row."""
+        return self._work_at(self.tallies[replicate].count).points(
+            Block(range(replicate, replicate + 1), index, index + 1)
+        )
+
+    def affordable(self, size: int, replicates: int, left: int) -> int:
+        """How many of those randomizations `left` more evaluations bring to that size."""
+        costs = itertools.accumulate(
+            max(size - self._reach(r), 0) * bool(r >= len(self.tallies) or self.rule.sizes[1:])
+            for r in range(replicates)
+        )
+        return sum(cost <= left for cost in costs)
 
     def adopt(self, tallies: list[Tally]) -> None:
         """Add to each randomization the tally of its next points, which the caller has evaluated."""

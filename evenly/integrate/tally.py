@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.integrate.problem import require_same_shape
+from evenly.integrate.calling import require_same_shape
 from evenly.runtime.compiled import Reals2, Reals2Out, device, kernel
 
 #: So many of the largest and of the least values are kept. A few randomizations together then show a tail's shape.
@@ -31,35 +31,52 @@ class Tally:
     shape: tuple[int, ...]
     sums: NDArray[np.float64]
     epsilon: float
+    #: The number of points where the integrand failed, and the index of the first.
+    voids: int = 0
+    void_at: int = -1
 
     @staticmethod
-    def of(values: NDArray[Any], first: int = 0) -> "Tally":
+    def of(values: NDArray[Any], first: int = 0, void: NDArray[np.bool_] | None = None) -> "Tally":
         """The tally of an array of shape (n, ...), whose points have the indices from `first` on."""
         columns = real_columns(values)
         sums = np.empty((_ROWS, columns.shape[1]))
         _accumulate(columns, first, sums)
-        return Tally(len(values), values.shape[1:], sums, precision(values))
+        failed = (int(void.sum()), first + int(void.argmax())) if void is not None and void.any() else ()
+        return Tally(len(values), values.shape[1:], sums, precision(values), *failed)
 
     def fields(self) -> tuple[Any, ...]:
         """The tally as plain data, for a checkpoint."""
-        return self.count, self.shape, self.sums, self.epsilon
+        return self.count, self.shape, self.sums, self.epsilon, *((self.voids, self.void_at) if self.voids else ())
 
     @staticmethod
-    def of_fields(count: int, shape: Sequence[int], sums: NDArray[np.float64], epsilon: float) -> "Tally":
+    def counts_failures(fields: Sequence[Any]) -> bool:
+        """Whether these are the fields of a tally with voids."""
+        return len(fields) == 6 and isinstance(fields[2], np.ndarray)
+
+    @staticmethod
+    def of_fields(count: int, shape: Sequence[int], sums: NDArray[np.float64], epsilon: float, *failed: int) -> "Tally":
         if len(sums) == LOW_AT:  # Format 1 ends with the extremes.
             sums = np.concatenate([sums, np.full((_ROWS - LOW_AT, sums.shape[1]), -np.inf)])
             sums[[LOW_AT, HIGH_AT]], sums[TOPS], sums[BOTTOMS] = -1, sums[HIGH], -sums[LOW]
-        return Tally(count, tuple(shape), sums, epsilon)
+        return Tally(count, tuple(shape), sums, epsilon, *failed)
 
     def __add__(self, other: "Tally") -> "Tally":
         require_same_shape(self.shape, other.shape)
         width = max(self.sums.shape[1], other.sums.shape[1])
         _merge(other.widened(width), sums := self.widened(width).copy())
-        return Tally(self.count + other.count, self.shape, sums, max(self.epsilon, other.epsilon))
+        failed = self.voids + other.voids, self.void_at if self.voids else other.void_at
+        return Tally(self.count + other.count, self.shape, sums, max(self.epsilon, other.epsilon), *failed)
 
     def widened(self, width: int) -> NDArray[np.float64]:
         """`sums`, with zero imaginary parts added if other values have turned out complex."""
         return self.sums if self.sums.shape[1] == width else np.pad(self.sums, ((0, 0), (0, width // 2)))
+
+
+def tallies_of(values: NDArray[Any], void: NDArray[np.bool_] | None, replicates: int, first: int) -> list[Tally]:
+    """A tally for each of so many randomizations, whose values from the index `first` on are end to end."""
+    parts = values.reshape(replicates, -1, *values.shape[1:])
+    voids = [None] * replicates if void is None else void.reshape(replicates, -1)
+    return [Tally.of(part, first, failed) for part, failed in zip(parts, voids, strict=True)]
 
 
 def real_columns(values: NDArray[Any]) -> NDArray[np.float64]:

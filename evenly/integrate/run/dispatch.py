@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.integrate.measures.base import Measure, Sample
-from evenly.integrate.problem import Problem
+from evenly.integrate.problem import Failures, Problem
 from evenly.integrate.run.checkpoint import Checkpoint, alike, measure_facts
 from evenly.integrate.run.execution import Runner
 from evenly.integrate.run.pace import Pace
 from evenly.integrate.run.parcel import Parcel
+from evenly.integrate.tally import Tally
 
 _FEWEST_WITNESSES, _MOST_WITNESSES = 8, 128
 _WITNESS_SECONDS = 0.05  # What more than the fewest may take to evaluate.
@@ -23,8 +24,7 @@ _WITNESS_SECONDS = 0.05  # What more than the fewest may take to evaluate.
 class Work(ABC):
     """How the blocks of one stage, which are ranges of indices, turn into points and then into results."""
 
-    #: Whether NaN and infinity are errors.
-    strict = True
+    failures = Failures.SPARE_OUTLYING
 
     @abstractmethod
     def sample(self, measure: Measure, block: Any) -> Sample:
@@ -34,9 +34,9 @@ class Work(ABC):
     def name(self, block: Any) -> str:
         """The key of its result in a checkpoint."""
 
-    def reduce(self, block: Any, values: NDArray[Any]) -> Any:
-        """What is kept of the values: arrays and plain data."""
-        return values
+    @abstractmethod
+    def reduce(self, block: Any, values: NDArray[Any], void: NDArray[np.bool_] | None) -> Any:
+        """What is kept of the values, as arrays and plain data. `void` marks the points where f failed."""
 
 
 class _Order(NamedTuple):
@@ -95,6 +95,10 @@ class Dispatcher:
         """Change this problem's entries in the checkpoint, all at once."""
         self.checkpoint.update({f"{self.label}/{key}": value for key, value in changes.items()})
 
+    def forget_failures(self) -> None:
+        """Drop the stored results in which f failed, so that a mended f is asked again."""
+        self.store({key: None for key in self.stored_keys() if _has_failures(self.stored(key))})
+
     def _record(self, work: Work, block: Any, rows: NDArray[np.int64], values: NDArray[Any]) -> None:
         # Equal values, such as an option's zeros, say little: they serve only until others turn up.
         self._wants_witnesses = bool((values == values[0]).all())
@@ -113,9 +117,9 @@ class Dispatcher:
 
 def _do(problem: Problem, work: Work, order: _Order) -> tuple[Any, Any]:
     start = time.perf_counter()
-    values = problem.values(functools.partial(work.sample, problem.measure, order.block), work.strict)
+    values, void = problem.evaluate(functools.partial(work.sample, problem.measure, order.block), work.failures)
     witnesses = None
-    if order.wants_witnesses and work.strict:
+    if order.wants_witnesses and work.failures is not Failures.PASS_ON and void is None:
         ranked = np.argsort(np.abs(values).reshape(len(values), -1).sum(axis=1), kind="stable")
         affordable = min(
             len(values) * _WITNESS_SECONDS / (time.perf_counter() - start + 1e-9), 2**16 / problem.measure.dim
@@ -123,7 +127,18 @@ def _do(problem: Problem, work: Work, order: _Order) -> tuple[Any, Any]:
         count = int(np.clip(affordable, _FEWEST_WITNESSES, _MOST_WITNESSES))
         rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, count).astype(int))]
         witnesses = rows, values[rows]
-    return work.reduce(order.block, values), witnesses
+    return work.reduce(order.block, values, void), witnesses
+
+
+def _has_failures(result: Any) -> bool:
+    """Whether this is a probe's values with NaN, or a tally that counts failures, or a list of such."""
+    if isinstance(result, np.ndarray):
+        return not np.isfinite(result).all()
+    if not isinstance(result, list) or not result:
+        return False
+    return Tally.counts_failures(result) or (
+        all(isinstance(each, list) for each in result) and any(map(Tally.counts_failures, result))
+    )
 
 
 def _values_at(problem: Problem, sample: Sample) -> NDArray[Any]:
