@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.review import Audit
 from evenly.integrate.estimate import Estimate, guarded
 from evenly.integrate.rules import Rule
 from evenly.integrate.session import Run
-from evenly.integrate.stopping import rounds
+from evenly.integrate.stopping import FEWEST_REPLICATES, rounds
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ def described(rule: object, last: Estimate) -> str:
 def drive(run: Run, rule: Rule) -> Outcome:
     """Enlarge `rule`, reusing its evaluations, until the goal is met or the budget spent."""
     goal, sampler, interrupted = run.goal, run.sampler(rule, (0,)), False
+    audit = Audit(run, sampler)
     raw: list[Estimate] = []
     history: list[Estimate] = []
     plan = list(rounds(rule.sizes, run.left, goal.fixed, rule.randomization != "none"))
@@ -43,9 +45,14 @@ def drive(run: Run, rule: Rule) -> Outcome:
         for size, replicates in plan:
             if size < plan[-1][0] and sampler.surpassed(size):
                 continue
-            raw.append(run.advance(sampler, size, replicates))
-            history.append(last := raw[-1] if goal.fixed else guarded(raw))
-            if not goal.fixed and len(raw) > 1 and (goal.met(last) or goal.hopeless(last)):
+            # What the audit has spent comes off the number of randomizations.
+            affordable = sampler.affordable(size, replicates, run.left)
+            if raw and affordable < min(replicates, FEWEST_REPLICATES // 2):
+                break
+            raw.append(run.advance(sampler, size, affordable))
+            last = audit.review(raw[-1] if goal.fixed else guarded(raw), (size, replicates) == plan[-1])
+            history.append(last)
+            if last.final or (not goal.fixed and len(raw) > 1 and (goal.met(last) or goal.hopeless(last))):
                 break
     except KeyboardInterrupt:
         if not history:

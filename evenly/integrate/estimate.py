@@ -10,15 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from evenly.integrate.calling import IntegrandError, require_same_shape
 from evenly.integrate.parts.storage import Stored
-from evenly.integrate.problem import IntegrandError, require_same_shape
-from evenly.integrate.tally import CORRECTION, HIGH, LOW, MAGNITUDE, SUM, Tally, stacked
+from evenly.integrate.tally import BOTTOMS, CORRECTION, HIGH, KEPT, LOW, MAGNITUDE, SUM, TOPS, Tally, stacked
 from evenly.runtime.compiled import Ints, Reals2, Reals2Out, kernel
 
-_SPIKE, _STANDS_OUT = (
-    8,
-    1.3,
-)  # A spike passes the mean magnitude, and a quarter of the randomizations' extremes, so far.
+# A spike is so many times the mean magnitude, and the extremes of a quarter of the randomizations.
+_SPIKE, _STANDS_OUT = 8, 1.3
+_OUTLIER = (
+    3  # An extreme so many times as far from the mean as the last of the kept values calls for a look at the tail.
+)
+_TINIEST = 4 * 5e-324  # Subnormal values have no relative precision.
 _COMPARED = 256  # Randomizations among which equal means are looked for.
 
 
@@ -38,6 +40,18 @@ class Estimate(Stored):
     confidence: float
     #: The evaluations of the whole run up to here, those of a pilot and of discarded attempts included.
     spent: int
+    #: The mean of the absolute values, and the least and the largest value; for complex ones, of the wider part.
+    magnitude: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    #: The tallies' columns in which a few values stand far out.
+    outliers: NDArray[np.int64]
+    #: From the audit: why the bar cannot be believed, and whether more work is of no use;
+    doubt: str = ""
+    final: bool = False
+    #: the components that were constant wherever one looked, and those of them that need not meet the tolerance.
+    flat: Any = False
+    excused: Any = False
 
     @functools.cached_property
     def error(self) -> NDArray[np.float64]:
@@ -63,32 +77,42 @@ def estimate(tallies: Sequence[Tally], confidence: float, spent: int) -> Estimat
     for tally in tallies:
         require_same_shape(shape, tally.shape)
     sums, counts = stacked(tallies), np.array([tally.count for tally in tallies])
-    count, found = int(counts.sum()), np.empty((4, sums.shape[2]))
+    count, found = int(counts.sum()), np.empty((7, sums.shape[2]))
     missed, epsilon = missed_volume(count, confidence), 4 * max(tally.epsilon for tally in tallies)
     if not _combine(sums.reshape(-1, sums.shape[2]), counts, epsilon, found):
         raise IntegrandError("The sum of the values of f passes 1e308. Divide f by a constant.")
-    parts = found.reshape(4, -1, *shape)
+    parts = found.reshape(7, -1, *shape)
     value = parts[0, 0] if parts.shape[1] == 1 else parts[0, 0] + 1j * parts[0, 1]
-    stderr, scale, height = parts[1:, 0] if parts.shape[1] == 1 else np.hypot(parts[1:, 0], parts[1:, 1])
+    stderr, scale, height = parts[1:4, 0] if parts.shape[1] == 1 else np.hypot(parts[1:4, 0], parts[1:4, 1])
+    low, high = parts[4:6, 0]
+    if parts.shape[1] == 2:
+        low, high = np.where(parts[5, 1] - parts[4, 1] > high - low, parts[4:6, 1], parts[4:6, 0])
     blank = scale == 0
-    unseen = (height + blank) * missed
-    return Estimate(count, replicates, value, stderr, unseen, epsilon * scale, blank, confidence, spent)
+    bar = stderr, (height + blank) * missed, np.maximum(epsilon * scale, _TINIEST * (scale > 0))
+    return Estimate(
+        count, replicates, value, *bar, blank, confidence, spent, scale, low, high, np.flatnonzero(found[6])
+    )
 
 
 @kernel()
 def _combine(sums: Reals2, counts: Ints, epsilon: float, out: Reals2Out) -> bool:
-    """Write each column's mean, standard error, mean magnitude, and the height of what the points may have missed.
+    """Write each column's mean, standard error, mean magnitude, the height of what the points may have missed, its
+    least and largest value, and whether it has outliers.
 
     `sums` has the tallies' rows end to end. The result is whether all is finite.
     """
     replicates, finite = len(counts), True
     rows, means = len(sums) // replicates, np.empty(replicates)
     for k in range(sums.shape[1]):
-        magnitude, count, low, high = 0.0, 0, np.inf, -np.inf
+        magnitude, count, low, high, top, bottom = 0.0, 0, np.inf, -np.inf, -np.inf, -np.inf
         for r in range(replicates):
             means[r] = (sums[r * rows + SUM, k] + sums[r * rows + CORRECTION, k]) / counts[r]
             magnitude, count = magnitude + sums[r * rows + MAGNITUDE, k], count + counts[r]
             low, high = min(low, sums[r * rows + LOW, k]), max(high, sums[r * rows + HIGH, k])
+            top, bottom = (
+                max(top, sums[r * rows + TOPS + KEPT - 1, k]),
+                max(bottom, sums[r * rows + BOTTOMS + KEPT - 1, k]),
+            )
         scale, extreme, finite = magnitude / count, max(high, -low), finite and magnitude < np.inf
         unit = scale if scale > 0 else 1.0  # Keeps the squares of tiny or huge values in range.
         shift, squares, lows, highs, rivals, tied = 0.0, 0.0, 0, 0, 0, False
@@ -108,6 +132,10 @@ def _combine(sums: Reals2, counts: Ints, epsilon: float, out: Reals2Out) -> bool
         spiked = extreme > _SPIKE * scale and replicates - rivals > (replicates - 1) // 4
         out[0, k], out[1, k] = means[0] + shift * unit, unit * math.sqrt(squares / (replicates - 1.0) / replicates)
         out[2, k], out[3, k] = scale, (high - low) * tied + extreme * spiked
+        mean = out[0, k]
+        out[4, k], out[5, k] = low, high
+        out[6, k] = high - mean > _OUTLIER * (top - mean) or mean - low > _OUTLIER * (bottom + mean)
+        out[6, k] *= high > low and top > -np.inf
     return finite
 
 
@@ -118,7 +146,7 @@ def guarded(history: Sequence[Estimate]) -> Estimate:
     decay is therefore taken from the last few rounds, and the bar may not fall faster in the last one.
     """
     last = history[-1]
-    if len(history) < 2:
+    if len(history) < 2 or last.count <= history[-2].count:
         return last
     previous, first = history[-2], history[max(0, len(history) - 5)]
     with np.errstate(all="ignore"):

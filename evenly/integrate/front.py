@@ -4,6 +4,7 @@ import os
 import warnings
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from evenly.constructions.pointsets.base import PointSet
@@ -18,6 +19,8 @@ from evenly.integrate.session import Run, session
 from evenly.integrate.stopping import Goal
 from evenly.integrate.verdict import verdict
 from evenly.runtime.seeds import Rng, replayable_seed
+
+_CONSTANT_COMPONENTS = "Components that were constant wherever one looked need not meet the tolerance. "
 
 
 def integrate(
@@ -115,6 +118,7 @@ def _result(run: Run, outcome: Outcome) -> Result:
     # Two randomizations, which are there for Ctrl-C, give a bar too wide to say anything.
     rounds = [each for each in (*outcome.trials, *outcome.history) if each.replicates != 2 or each is last]
     converged, warning = verdict(run.goal, outcome)
+    note = _CONSTANT_COMPONENTS * bool(np.any(last.excused))
     if warning:
         warnings.warn(warning, IntegrationWarning, stacklevel=3)
     return make_result(
@@ -126,9 +130,10 @@ def _result(run: Run, outcome: Outcome) -> Result:
         method=outcome.method,
         seed=run.seed,
         confidence=run.goal.confidence,
-        message=f"{outcome.description} {warning}".strip(),
+        message=f"{outcome.description} {note}{warning}".strip(),
         bound=outcome.bound,
         importance=outcome.importance,
         rule=outcome.rule,
+        diagnostics=run.diagnostics(),
         history=[(each.spent, each.value, each.error) for each in rounds],
     )

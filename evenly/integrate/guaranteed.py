@@ -11,6 +11,7 @@ from evenly.constructions.arithmetic import is_prime
 from evenly.constructions.bounds.assumption import DerivativeBounds
 from evenly.constructions.bounds.best import alternate, best_fit
 from evenly.constructions.bounds.guarantee import Fit, Fitter
+from evenly.integrate.audit.review import Audit
 from evenly.integrate.driver import Outcome
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.measures.base import Measure, UnitCube
@@ -43,16 +44,20 @@ def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
                 left // size, FEWEST_REPLICATES if reached and not goal.fixed else max(needed, FEWEST_REPLICATES)
             )
             rule = GivenPoints(fit.lattice, bounds.dim, "shift", "lattice", whole=True)
-            history.append(last := run.sample(rule, size, shifts, (1, len(history))))
+            sampler = run.sampler(rule, (1, len(history)))
+            history.append(last := Audit(run, sampler).review(run.advance(sampler, size, shifts)))
             bound = single / math.sqrt(shifts)
             description = f"A lattice built for the derivative bounds: {shifts:,} shifts of {size:,} points."
             allowed = goal.allowed(last.value)
-            if goal.fixed or not reached or run.left < 2 * last.count:
+            if goal.fixed or last.final or not reached or run.left < 2 * last.count:
                 break
             if bound <= allowed.min() and goal.met(last):
                 break
             with np.errstate(all="ignore"):
-                wanted = 0.9 * min(float(allowed.min()), bound * float(np.nanmin([*np.ravel(allowed / last.error), 1])))
+                wanted = 0.9 * min(
+                    float(allowed.min()),
+                    bound * float(np.nanmin([*np.ravel(allowed / last.error), 0.5 if last.doubt else 1])),
+                )
     except KeyboardInterrupt:
         if not history:
             raise

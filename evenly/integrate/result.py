@@ -30,7 +30,7 @@ class Result:
     #: The standard error of `value`.
     stderr: Any
     n_evals: int
-    #: False if a tolerance was missed, the run was interrupted, or f was zero wherever it was evaluated.
+    #: False if a tolerance was missed, the run was interrupted, or the error bar cannot be believed.
     converged: bool
     method: str
     #: Passing this as `rng` repeats the run.
@@ -47,6 +47,8 @@ class Result:
     importance: NDArray[np.float64] | None = None
     #: The rule that was fitted, if any: pass it as `rule` to integrate a similar function with no pilot.
     rule: Any = field(default=None, repr=False)
+    #: The figures behind `converged`, for a sampled result. The manual explains each.
+    diagnostics: dict[str, Any] = field(default_factory=dict)
     #: (evaluations, value, error) after each round of sampling with the chosen rule, its trials in the pilot included.
     history: tuple[tuple[int, Any, Any], ...] = field(default=(), repr=False)
 
@@ -83,6 +85,8 @@ class Result:
         if self.importance is not None:
             leading = np.argsort(-self.importance, kind="stable")[:6]
             facts["Importance"] = ", ".join(f"x{j + 1} {self.importance[j]:.0%}" for j in leading)
+        if self.diagnostics:
+            facts["Diagnostics"] = ", ".join(filter(None, (_figure(*entry) for entry in self.diagnostics.items())))
         return facts | ({} if self.seed is None else {"Seed": str(self.seed)})
 
     def __float__(self) -> float:
@@ -90,6 +94,15 @@ class Result:
 
     def __complex__(self) -> complex:
         return complex(self.value)
+
+
+def _figure(name: str, value: Any) -> str:
+    """One of the diagnostics in words; nothing if it is empty, or in the message already."""
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {entry:.2g} {key}" for key, entry in value.items())
+    if not value or isinstance(value, str | list):
+        return ""
+    return name if value is True else f"{name.replace('_', ' ')} {value:{',' if isinstance(value, int) else '.2g'}}"
 
 
 def make_result(value: Any, error: Any, stderr: Any, kind: Any = Result, **fields: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +29,8 @@ class Run:
     count: int = 0
     #: The shape of one value, once a probe has seen it.
     shape: tuple[int, ...] | None = None
+    #: The estimate that an audit saw last, and the function that gives the figures behind its verdict.
+    audited: tuple[Estimate, Callable[[Estimate], dict[str, Any]]] | None = None
     _aim: int = field(default=0, init=False)
     _note: str = field(default="", init=False)
 
@@ -44,6 +46,10 @@ class Run:
     def left(self) -> int:
         """The evaluations that the budget still has."""
         return self.goal.budget - self.count
+
+    def diagnostics(self) -> dict[str, Any]:
+        """The figures of the last audit."""
+        return {} if self.audited is None else self.audited[1](self.audited[0])
 
     def spent(self, evaluations: int) -> None:
         """Count evaluations that are done."""

@@ -15,6 +15,8 @@ DEFAULT_MAX_EVALS = 2**26
 _REPLICATES = 16  # When the bar decides the stop.
 FEWEST_REPLICATES = 8  # On a fixed budget.
 _FIRST_SIZE = 64
+_CANCELLED = 0.5  # Of the mean of |f|: a bar under this says that the integral is small beside that.
+_DOUBTED = 4  # A bar that cannot be believed is taken to be at least so many times the tolerance.
 
 
 @dataclass(frozen=True)
@@ -65,27 +67,35 @@ class Goal:
         return np.maximum(atol, rtol * np.abs(value))
 
     def met(self, estimate: Estimate) -> bool:
-        """Whether every component is within the tolerance."""
-        return bool((estimate.error <= self.allowed(estimate.value)).all())
+        """Whether every component is within the tolerance, by a bar that can be believed."""
+        return not estimate.doubt and bool(((estimate.error <= self.allowed(estimate.value)) | estimate.excused).all())
 
     def excess(self, estimate: Estimate) -> float:
         """The largest ratio of a component's error to its tolerance."""
         with np.errstate(all="ignore"):
-            return float(np.fmax.reduce(estimate.error / self.allowed(estimate.value), axis=None, initial=0))
+            excess = float(
+                np.fmax.reduce(
+                    estimate.error / self.allowed(estimate.value),
+                    axis=None,
+                    where=~np.asarray(estimate.excused),
+                    initial=0,
+                )
+            )
+        return max(excess, _DOUBTED) if estimate.doubt else excess
 
-    def needs_atol(self, value: Any, error: Any) -> bool:
-        """Whether this component may be zero, which no relative tolerance can reach."""
-        return bool(abs(value) <= 2 * error and (self.atol is None or not self.atol.any()))
+    def needs_atol(self, value: Any, error: Any, magnitude: Any) -> bool:
+        """Whether values of both signs cancel to what may be zero, which no relative tolerance can reach."""
+        cancels = abs(value) <= 2 * error < _CANCELLED * magnitude
+        return bool(cancels and (self.atol is None or not self.atol.any()))
 
     def hopeless(self, estimate: Estimate) -> bool:
-        """Whether all that is left of the error is rounding, for a tolerance under it."""
-        missed = estimate.error > self.allowed(estimate.value)
-        known = np.abs(estimate.value) > 10 * estimate.error
-        return bool(
-            ((estimate.error < 2 * estimate.rounding) & known & (estimate.rounding > self.allowed(estimate.value)))[
-                missed
-            ].all()
+        """Whether more points are of no use: the audit says so, or the tolerance is under the rounding that is left."""
+        allowed, spread = self.allowed(estimate.value), np.where(estimate.flat, estimate.rounding, estimate.error)
+        rounded = (
+            (spread < 2 * estimate.rounding) & (estimate.rounding > allowed) & (np.abs(estimate.value) > 10 * spread)
         )
+        missed = (estimate.error > allowed) & ~np.asarray(estimate.excused)
+        return estimate.final or (not estimate.doubt and bool(rounded[missed].all()))
 
 
 def furthest(error: NDArray[np.float64], allowed: NDArray[np.float64]) -> tuple[int, ...]:

@@ -5,12 +5,16 @@ import numpy as np
 from evenly.integrate.driver import Outcome
 from evenly.integrate.stopping import Goal, furthest
 
+CANCELLING = "Values of both signs cancel to what may be zero, which no rtol can reach: set atol"
+
 
 def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
     """`converged`, and a warning unless there is nothing to warn of."""
     history, last = outcome.history, outcome.history[-1]
     if outcome.interrupted:
         return False, f"Interrupted: this is the result of the first {last.spent:,} evaluations."
+    if last.doubt:
+        return False, last.doubt
     if last.replicates == 1:
         if goal.has_tolerance:
             return (
@@ -20,12 +24,11 @@ def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
             )
         if not last.blank.any():
             return True, ""
-    if last.blank.any():
-        which = "f" if last.blank.all() else f"Component {np.argwhere(last.blank)[0].tolist()} of f"
+    if (blank := last.blank & ~np.asarray(last.excused)).any():
+        which = "f" if blank.all() else f"Component {np.argwhere(blank)[0].tolist()} of f"
         return goal.has_tolerance and goal.met(last), (
             f"{which} was zero at all {last.count:,} points, so it may live on a set too small to hit; its error bar "
-            "supposes values of size 1 there. Narrow the domain or move the measure toward that set. "
-            "If it really is zero, set atol."
+            "supposes values of size 1 there. Narrow the domain or move the measure toward that set."
         )
     allowed = goal.allowed(last.value)
     if outcome.bound is not None and outcome.bound > allowed.min():
@@ -37,17 +40,19 @@ def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
     if goal.met(last):
         return True, ""
 
-    worst = furthest(last.error, allowed)
+    worst = furthest(np.where(last.excused, 0, last.error), allowed)
     error, wanted, value = last.error[worst], allowed[worst], last.value[worst]
     where = f" in component {list(worst)}" if worst else ""
     missed = f"The error {error:.2g}{where} is above the tolerance {wanted:.2g} after {last.spent:,} evaluations. "
-    if goal.needs_atol(value, error):
-        return (
-            False,
-            missed + f"The integral may be zero, which no rtol can reach: set atol, such as {2 * error:.0e}.",
-        )
+    if goal.needs_atol(value, error, last.magnitude[worst]):
+        return (False, missed + f"{CANCELLING}, such as {2 * error:.0e}.")
     if wanted < last.rounding[worst]:
         return False, missed + f"Rounding alone is {last.rounding[worst]:.1g}: loosen rtol or atol."
+    if np.broadcast_to(last.flat, allowed.shape)[worst]:
+        return False, missed + (
+            "What was sampled had one value at every point, and the bar covers the volume that they may all have "
+            "missed. If nothing lives on a smaller set, the value is exact: loosen rtol or atol."
+        )
     earlier = history[max(0, len(history) - 4)]
     with np.errstate(all="ignore"):
         rate = np.log(earlier.error[worst] / error) / np.log(np.float64(last.count) / earlier.count)

@@ -7,15 +7,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.ladder import Edge
+from evenly.integrate.audit.review import Audit
 from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.auto.points.net import NET_RATE, SortedNet
 from evenly.integrate.auto.race import STOPPING_REPLICATES
 from evenly.integrate.driver import Outcome, described
-from evenly.integrate.estimate import Estimate, estimate, guarded
+from evenly.integrate.estimate import estimate, guarded
 from evenly.integrate.parts.plan import FittedRule, Plan, Planned
 from evenly.integrate.probe import Probe
 from evenly.integrate.session import Run
-from evenly.integrate.tally import Tally
+from evenly.integrate.tally import tallies_of
 
 _LARGEST_SIZE = 64  # Of each randomization. Fewer points miss too much to stop on.
 _BUDGET_SHARE = 1 / 64
@@ -37,16 +39,19 @@ class FirstLook:
         share = max(_SMALLEST_SIZE, int(_BUDGET_SHARE * goal.budget / STOPPING_REPLICATES))
         self._size = self._plan.points.size_within(min(share, _FIXED_SIZE if goal.fixed else _LARGEST_SIZE))
         points = self._sampler.points(0, self._size, STOPPING_REPLICATES)
-        values = Probe(run).at(points)
+        values = Probe(run).sampled(points)
+        void = np.isnan(values).reshape(len(values), -1).any(axis=1)
+        values[void] = 0
+        self._points, self._values, self._audit = points, values, Audit(run, self._sampler)
         # The first halves are rules too, and tell how fast the error falls.
-        halves = values.reshape(STOPPING_REPLICATES, 2, -1, *values.shape[1:])
-        self._raw = [self._adopt(halves[:, 0]), self._adopt(halves[:, 1])]
-        self.history = [guarded(self._raw)]
-        self._points, self._values = points, values
-
-    def _adopt(self, values: NDArray[np.float64]) -> Estimate:
-        self._sampler.adopt([Tally.of(part, self._sampler.count // len(values)) for part in values])
-        return estimate(self._sampler.tallies, self._run.goal.confidence, self._run.count)
+        self._raw, half = [], self._size // 2
+        for first in (0, half):
+            rows = np.arange(len(values)) % self._size // half == first // half
+            self._sampler.adopt(
+                tallies_of(values[rows], void[rows] if void.any() else None, STOPPING_REPLICATES, first)
+            )
+            self._raw.append(estimate(self._sampler.tallies, goal.confidence, run.count))
+        self.history = [self._audit.review(guarded(self._raw))]
 
     def outcome(self) -> Outcome | None:
         """The result of going on with these points, for as long as that is cheaper than fitting; or None."""
@@ -59,10 +64,10 @@ class FirstLook:
                 rule = FittedRule(replace(self._plan, points=SortedNet(shares)))
                 return Outcome(self.history, "sobol", description, importance=shares, rule=rule)
             needed = last.count * goal.excess(last)  # At first order, which is about the best that they do.
-            if needed > self._affordable() or 2 * max(needed, last.count) > run.left:
+            if last.doubt or needed > self._affordable() or 2 * max(needed, last.count) > run.left:
                 break
             self._raw.append(run.advance(self._sampler, *self._next(needed)))
-            self.history.append(guarded(self._raw))
+            self.history.append(self._audit.review(guarded(self._raw)))
         return None
 
     def _next(self, needed: float) -> tuple[int, int]:
@@ -78,6 +83,17 @@ class FirstLook:
         problem = self._run.problem
         cheap = min(_FITTING_EVALUATIONS, _FITTING_COORDINATES // problem.measure.dim)
         return max(_FITTING_SOLVES, cheap * problem.vectorized)
+
+    def doubted(self, doubt: str) -> Outcome:
+        """The estimate so far, of an integral that does not seem to exist."""
+        last = self.history[-1]
+        self.history[-1] = last = self._audit.review(replace(last, doubt=doubt, final=True))
+        return Outcome(self.history, "sobol", described("Scrambled Sobol' points", last))
+
+    def edges(self) -> list[Edge]:
+        """The readings of the faces that could matter to a precise rule."""
+        last = self.history[-1]
+        return self._audit.inspect(last, last.rounding)
 
     def spread(self) -> Spread:
         """The points and their values; and more of them, if nearly all lie on one plateau."""

@@ -3,9 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from evenly.integrate.audit.faces import inspect_faces
+from evenly.integrate.audit.ladder import Edge
+from evenly.integrate.audit.review import divergence
 from evenly.integrate.auto.catalogue import candidates
 from evenly.integrate.auto.controls.constant import Constant
 from evenly.integrate.auto.evidence.findings import Findings
@@ -13,13 +17,14 @@ from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.auto.evidence.survey import survey
 from evenly.integrate.auto.first_look import FirstLook
 from evenly.integrate.auto.maps.fold import folded_lattice
+from evenly.integrate.auto.maps.keep_away import keeping_away
 from evenly.integrate.auto.maps.periodize import Periodize
 from evenly.integrate.auto.maps.rotate import align
 from evenly.integrate.auto.race import AIM, Entrant, Race
 from evenly.integrate.auto.recovery import recovered
 from evenly.integrate.auto.schedule import Choice, Schedule
 from evenly.integrate.driver import Outcome, described, drive
-from evenly.integrate.parts.plan import FittedRule, plan_of
+from evenly.integrate.parts.plan import FittedRule, Plan, plan_of
 from evenly.integrate.probe import Probe
 from evenly.integrate.rules import given_rule
 from evenly.integrate.session import Run
@@ -45,12 +50,15 @@ def _choose(run: Run) -> Choice | Outcome:
         return enough
     if not (spread := look.spread()).varies:
         return _unfitted(run, "No variation")
-    probe = Probe(run)
+    edges = look.edges()
+    if doubt := divergence(edges):
+        return look.doubted(doubt)
+    probe = Probe(run, keeping_away(edges, run.problem.measure.inputs))
     found = Findings(probe, survey(probe, spread, stream(run.seed, 3)))
     views = [*align(found), found]  # Align
     race = Race(run, spread, candidates(views))  # Subtract, and choose
     try:
-        return _choice(found, race.run())
+        return _choice(found, race.run(), edges)
     except KeyboardInterrupt:
         return Outcome([race.best_estimate() or look.history[-1]], "auto", "The pilot alone.", interrupted=True)
 
@@ -64,18 +72,32 @@ def integrate_fitted(run: Run, rule: FittedRule) -> Outcome:
         raise ValueError(f"The rule was fitted to {len(rule.importance)} variables, not {dim}. Leave it out.")
     if run.dispatcher.checkpoint:
         run.dispatcher.checkpoint.claim("rule", {"rule": rule.importance})
+    return replace(_carried_out(run, lambda run: _adapted(run, plan_of(rule))), rule=rule)
 
-    def reuse(run: Run) -> Choice:
-        plan = plan_of(rule)
-        importance = None if any(step.normal for step in plan.steps) else rule.importance
-        if not plan.steps or not isinstance(plan.steps[0], Periodize) or run.left < _FIRST_SIZE:
-            return Choice(plan, plan, _FIRST_SIZE, 0.0, 0.0, importance)
-        points = stream(run.seed, 3).random((_FOR_A_MEAN, dim))
-        spread = Spread.of(points, Probe(run, plan.steps[1:]).at(points))
-        centred = replace(plan, steps=(plan.steps[0], Constant(spread.mean), *plan.steps[1:]))
-        return Choice(centred, plan, _FIRST_SIZE, spread.mean, spread.rounding, importance)
 
-    return replace(_carried_out(run, reuse), rule=rule)
+def _adapted(run: Run, general: Plan) -> Choice | Outcome:
+    """A plan for similar integrands, with the constant and the margins that this one needs."""
+    importance = None if any(step.normal for step in general.steps) else general.points.importance
+    if run.left < _FIRST_SIZE:
+        return Choice(general, general, _FIRST_SIZE, 0.0, None, importance)
+    cut = max((k + 1 for k, step in enumerate(general.steps) if isinstance(step, Periodize)), default=0)
+    probe, points = (
+        Probe(run, general.steps[cut:]),
+        stream(run.seed, 3).random((_FOR_A_MEAN, run.problem.measure.inputs)),
+    )
+    spread = Spread.of(points, probe.at(points))
+    base, magnitude = points[spread.sizes(spread.values).argmax()], np.abs(spread.values).mean(axis=0)
+    edges = inspect_faces(Probe(run), base, magnitude, spread.epsilon * magnitude)
+    centred = (Constant(spread.mean),) if cut else ()
+    plan = replace(general, steps=(*general.steps[:cut], *centred, *probe.steps, *keeping_away(edges, probe.dim)))
+    return Choice(
+        plan,
+        general,
+        _FIRST_SIZE,
+        spread.mean,
+        spread.evidence(_unreachable(run, plan, edges), divergence(edges)),
+        importance,
+    )
 
 
 def _carried_out(run: Run, choose: Callable[[Run], Choice | Outcome]) -> Outcome:
@@ -115,14 +137,21 @@ def _unfitted(run: Run, reason: str) -> Outcome:
     return replace(outcome, description=f"{outcome.description} {reason} to fit a rule to.")
 
 
-def _choice(found: Findings, ranked: list[Entrant]) -> Choice:
+def _choice(found: Findings, ranked: list[Entrant], edges: list[Edge]) -> Choice:
     winner, spread = ranked[0], found.spread
     plan = replace(winner.candidate.plan, rate=winner.rate)
     size = min(winner.size_for(AIM), _MOST_EXTRAPOLATION * math.exp(winner.trail[-1][0])) if winner.trail else 0
     # A plan that was made for what a control leaves would not suit the integrand itself.
-    reusable = folded_lattice(found) if any(map(str, plan.controls)) else plan.without_controls()
+    reusable = folded_lattice(found) if any(control.fitted for control in plan.controls) else plan
+    evidence = spread.evidence(_unreachable(found.probe.run, plan, edges))
     importance, reasons = found.survey.importance, _reasons(found, ranked)
-    return Choice(plan, reusable, size, spread.mean, spread.rounding, importance, reasons, tuple(winner.estimates))
+    return Choice(plan, reusable.general(), size, spread.mean, evidence, importance, reasons, tuple(winner.estimates))
+
+
+def _unreachable(run: Run, plan: Plan, edges: list[Edge]) -> Any:
+    """The mass past the last rungs; or on a fixed budget, which leaves the audit nothing, past plain points."""
+    plain = run.goal.fixed and not plan.reweights and not plan.controls
+    return sum((edge.remainder + (edge.hidden(run.left) if plain else 0) for edge in edges), 0.0)
 
 
 def _reasons(found: Findings, ranked: list[Entrant]) -> str:

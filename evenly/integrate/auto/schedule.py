@@ -3,12 +3,13 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.review import Audit, Evidence
 from evenly.integrate.auto.race import FIXED_REPLICATES, STOPPING_REPLICATES
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.parts.plan import Plan, Planned
@@ -34,9 +35,9 @@ class Choice(Stored):
     reusable: Plan
     #: The size to begin with.
     size: float
-    #: A rough value, and the rounding in the integrand's values, which a control keeps out of sight.
+    #: A rough value, and what else the audit should know.
     mean: Any
-    rounding: Any
+    evidence: Evidence | None
     importance: NDArray[np.float64] | None = None
     reasons: str = ""
     #: The plan's estimates in the race.
@@ -95,19 +96,13 @@ class Schedule:
                 run.dispatcher.store({"rounds": state})
             if not done or coming.attempt != done[-1][0].attempt:
                 sampler = run.sampler(Planned(plan, coming.size, coming.fitted), (7, coming.attempt))
-            estimate = _widened(run.advance(sampler, coming.size, coming.replicates), choice)
+                audit = Audit(run, sampler, choice.evidence)
+            estimate = audit.review(run.advance(sampler, coming.size, coming.replicates))
             done.append((coming, estimate))
             if len(done) == len(state["rounds"]) > state["done"]:
                 state |= {"done": len(done), "reached": [estimate.value, estimate.error, run.count]}
                 run.dispatcher.store({"rounds": state})
             yield estimate
-
-
-def _widened(estimate: Estimate, choice: Choice) -> Estimate:
-    """The estimate, with the errors that its controls keep out of the spread."""
-    unseen = estimate.unseen + sum(control.unseen(estimate.count) for control in choice.plan.controls)
-    rounding = np.maximum(estimate.rounding, choice.rounding * bool(choice.plan.controls))
-    return replace(estimate, unseen=unseen, rounding=rounding)
 
 
 def _cost(coming: Round, done: list[tuple[Round, Estimate]]) -> int:
@@ -121,7 +116,7 @@ def _next(run: Run, plan: Plan, done: list[tuple[Round, Estimate]], first: float
     if not done:
         return _attempt(run, plan, 0, first, run.left)
     last, estimate = done[-1]
-    if not goal.fixed and (goal.met(estimate) or goal.hopeless(estimate)):
+    if estimate.final or (not goal.fixed and (goal.met(estimate) or goal.hopeless(estimate))):
         return None
     most = last.replicates + run.left // last.size
     more = last._replace(replicates=min(2 * last.replicates, most)) if last.replicates < most else None

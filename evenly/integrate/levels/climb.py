@@ -1,7 +1,9 @@
 """Adding points and levels until the two errors together meet the tolerance."""
 
+import functools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from evenly.integrate.levels.ladder import Reading, Rung, most_useful
 from evenly.integrate.levels.result import Level
 from evenly.integrate.result import plain
 from evenly.integrate.stopping import Goal, furthest
+from evenly.integrate.verdict import CANCELLING
 
 _BIAS_SHARE = 0.5
 
@@ -30,6 +33,18 @@ class Climb:
         """What the tolerance applies to."""
         return reading.statistical + (0 if self.fixed else reading.bias)
 
+    def _within(self, reading: Reading) -> NDArray[np.bool_]:
+        """The components that meet the tolerance, or are constant at the first level and zero at all others."""
+        idle = functools.reduce(
+            np.logical_and, [rung.last.blank for rung in self._rungs[1:]], self._rungs[0].last.excused
+        )
+        return (self.error(reading) <= self.goal.allowed(reading.value)) | idle
+
+    def diagnostics(self) -> dict[str, Any]:
+        """The audit's figures for the first level that is in doubt, or else for the coarsest."""
+        level = next((k for k, rung in enumerate(self._rungs) if rung.last.doubt), 0)
+        return {**self._rungs[level].run.diagnostics(), "level": level}
+
     def readings(self) -> Iterator[tuple[Reading, tuple[Level, ...]]]:
         """The state after the first points, and after each addition."""
         # An unknown rate needs three differences to show.
@@ -44,18 +59,32 @@ class Climb:
             for rung in chosen:
                 rung.grow()
             self._rungs += [rung for rung in chosen if rung not in self._rungs]
-            reading = Reading.of(self._rungs, self.rate)
+            reading = self._reading()
+            if self._within(reading).all():  # The last word is the audit's.
+                self._rungs[0].conclude()
+                reading = self._reading()
             parts = tuple(
-                Level(value=plain(r.last.value), error=plain(error), n_evals=r.last.count, cost=r.last.count * r.cost)
+                Level(value=plain(r.last.value), error=plain(error), n_evals=r.run.count, cost=r.run.count * r.cost)
                 for r, error in zip(self._rungs, reading.errors, strict=True)
             )
             yield reading, parts
             left = self.budget - sum(part.cost for part in parts)
             chosen = [rung for rung in [self._next(reading)] if rung is not None and rung.next_cost <= left]
 
+    def _reading(self) -> Reading:
+        """A first level that is constant wherever one looks is so by design, if the others vary."""
+        first, *finer = self._rungs
+        designed = first.last.flat & np.any([~rung.last.blank for rung in finer], axis=0)
+        first.last = replace(first.last, unseen=np.where(designed, 0, first.last.unseen))
+        return Reading.of(self._rungs, self.rate)
+
     def _next(self, reading: Reading) -> Rung | None:
         rungs, allowed = self._rungs, self.goal.allowed(reading.value)
-        if (self.error(reading) <= allowed).all():
+        if any(rung.last.final and rung.last.doubt for rung in rungs):
+            return None
+        if doubted := [rung for rung in rungs if rung.last.doubt]:
+            return doubted[0]
+        if self._within(reading).all():
             return None
         # While the value is uncertain, so is a relative tolerance, and its low end would call for needless levels.
         generous = self.goal.allowed(np.abs(reading.value) + reading.statistical)
@@ -77,7 +106,10 @@ class Climb:
     def ending(self, reading: Reading) -> str:
         """What to change, unless the goal is met."""
         allowed, error = self.goal.allowed(reading.value), self.error(reading)
-        if (error <= allowed).all():
+        for level, rung in enumerate(self._rungs):
+            if rung.last.doubt:
+                return f"At level {level}: {rung.last.doubt}"
+        if self._within(reading).all():
             return ""
         if not self.fixed and len(self._rungs) > 3 and np.isinf(reading.bias).any():
             return f"The differences do not fall over {len(self._rungs)} levels. Check that f gives P_l - P_(l-1)."
@@ -89,6 +121,6 @@ class Climb:
                 f"The bias is {reading.bias[worst]:.2g} with all {self.most} levels in use: give costs for more, "
                 f"or levels={self.most} to take the finest as the truth."
             )
-        if self.goal.needs_atol(reading.value[worst], error[worst]):
-            return words + "The integral may be zero, which no rtol can reach: set atol."
+        if self.goal.needs_atol(reading.value[worst], error[worst], self._rungs[0].last.magnitude[worst]):
+            return words + f"{CANCELLING}."
         return words + f"Raise max_cost from {self.budget:.3g}, or loosen rtol or atol."

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evenly.constructions.pointsets.base import PointSet
+from evenly.integrate.audit.review import Audit
 from evenly.integrate.levels.climb import Climb
 from evenly.integrate.levels.ladder import Rung
 from evenly.integrate.levels.result import MultilevelResult
@@ -107,7 +108,9 @@ def multilevel(
                 opened.claim(method=f"multilevel {rule.signature}")
             run = opened.run(problem, goal, f"level {level}")
             sizes = [size for size in rule.sizes if size >= (2 if level else 16)] or [rule.sizes[-1]]
-            return Rung(run, run.sampler(rule, (5, level)), cost(level), sizes)
+            sampler = run.sampler(rule, (5, level))
+            # The finer levels have few and costly points, and are often zero by design.
+            return Rung(run, sampler, cost(level), sizes, audit=Audit(run, sampler, thorough=not level))
 
         for level in range(most):  # A foreign checkpoint is refused before anything is added to it.
             if not level or saved.get(f"level {level}/measure") is not None:
@@ -139,6 +142,7 @@ def multilevel(
         confidence=goal.confidence,
         message=f"Multilevel {rung(0).sampler.rule}: {counts} evaluations by level. {ending}".strip(),
         history=history,
+        diagnostics=climb.diagnostics(),
         statistical_error=plain(reading.statistical),
         bias=plain(reading.bias),
         rate=plain(reading.rate),

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.review import Audit
+from evenly.integrate.calling import require_same_shape
 from evenly.integrate.estimate import Estimate, guarded, missed_volume
-from evenly.integrate.problem import require_same_shape
 from evenly.integrate.sampling import Sampler
 from evenly.integrate.session import Run
 from evenly.integrate.stopping import furthest
@@ -33,6 +34,7 @@ class Rung:
     last: Estimate = field(init=False)
     #: The largest absolute value so far, and the mean one.
     extent: NDArray[np.float64] = field(init=False)
+    audit: Audit = field(kw_only=True)
 
     @property
     def next_cost(self) -> float:
@@ -47,9 +49,13 @@ class Rung:
         else:
             self.replicates *= 2
         self.estimates.append(self.run.advance(self.sampler, self.size, self.replicates))
-        self.last, sums = guarded(self.estimates), stacked(self.sampler.tallies)
+        self.last, sums = self.audit.review(guarded(self.estimates)), stacked(self.sampler.tallies)
         parts = np.abs(sums[:, [LOW, HIGH]]).max(axis=(0, 1)), sums[:, MAGNITUDE].sum(axis=0) / self.last.count
         self.extent = np.array([part.reshape(-1, *self.last.value.shape).max(axis=0) for part in parts])
+
+    def conclude(self) -> None:
+        """Let the audit visit the faces."""
+        self.last = self.audit.review(guarded(self.estimates), last=True)
 
 
 @dataclass(frozen=True)

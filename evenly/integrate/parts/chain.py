@@ -22,6 +22,7 @@ def through(steps: Sequence[Step], measure: Measure, points: NDArray[np.float64]
             term = step.integral - (values if log_weight is None else (values.T * np.exp(log_weight)).T)
             offset = term if offset is None else offset + term
         elif isinstance(step, Map):
+            step = (step.in_normal() or step) if normal and not step.normal else step
             if normal and not step.normal:
                 points, normal = to_cube(points), False
             points, logs = step(points)

@@ -28,6 +28,12 @@ class Map(Step):
 
     #: Whether its weights vary, so that it can look precise while it misses some of the mass.
     reweights: ClassVar[bool] = True
+    #: Whether it is right for any integrand, and so goes into the rule for similar ones.
+    general: ClassVar[bool] = True
+
+    def in_normal(self) -> "Map | None":
+        """The same map on normal quantiles, if it has such a form. A detour through the cube loses the tails."""
+        return None
 
     @abstractmethod
     def __call__(self, points: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:
@@ -39,6 +45,8 @@ class Control(Step):
 
     #: The mean, in the shape of the integrand's values.
     integral: Any
+    #: Whether it follows the integrand, so that what it leaves is unlike that.
+    fitted: ClassVar[bool] = True
 
     @abstractmethod
     def __call__(self, points: NDArray[np.float64]) -> NDArray[Any]:

@@ -36,9 +36,9 @@ class Plan(Stored):
     def signature(self) -> str:
         return signature((self.points, self.steps))
 
-    def without_controls(self) -> "Plan":
+    def general(self) -> "Plan":
         """What also serves a similar integrand."""
-        return replace(self, steps=tuple(step for step in self.steps if isinstance(step, Map)))
+        return replace(self, steps=tuple(step for step in self.steps if isinstance(step, Map) and step.general))
 
     def __str__(self) -> str:
         maps, controls = ([str(s) for s in self.steps if isinstance(s, kind) and str(s)] for kind in (Map, Control))
@@ -80,7 +80,7 @@ class FittedRule(Immutable):
     _plan: Plan
 
     def __init__(self, plan: Plan) -> None:
-        self._set(kind=plan.points.kind, importance=plan.points.importance, _plan=plan.without_controls())
+        self._set(kind=plan.points.kind, importance=plan.points.importance, _plan=plan.general())
 
     def __str__(self) -> str:
         return str(self._plan)

@@ -11,6 +11,7 @@ from evenly.integrate.parts.interfaces import Control
 
 @dataclass(frozen=True, eq=False)
 class Constant(Control):
+    fitted = False
     integral: Any
 
     def __call__(self, points: NDArray[np.float64]) -> NDArray[Any]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.review import Evidence
 from evenly.integrate.tally import precision
 
 
@@ -39,10 +40,11 @@ class Spread:
     def varies(self) -> bool:
         return bool(np.isfinite(self.deviation).any())
 
-    @property
-    def rounding(self) -> NDArray[np.float64]:
-        """Four units in the last place of a typical value."""
-        return 4 * self.epsilon * np.abs(self.values).mean(axis=0)
+    def evidence(self, unreachable: Any, doubt: str = "") -> Evidence:
+        """What these values tell an audit."""
+        real, magnitude = self.values.real, np.abs(self.values).mean(axis=0)
+        extremes = real.min(axis=0), real.max(axis=0)
+        return Evidence(magnitude, *extremes, len(real), 4 * self.epsilon * magnitude, unreachable, self.stepped, doubt)
 
     @functools.cached_property
     def stepped(self) -> bool:

@@ -68,5 +68,5 @@ def _periodized(found: Findings, count: int, power: int, rate: float) -> Iterato
         chosen = np.isin(np.arange(found.probe.dim), variables)
         # The map's derivative has the first Fourier coefficient power / (power + 2).
         lattice = found.lattice().heavier(np.where(chosen, (power / (power + 2)) ** 2, 0))
-        steps = Periodize(variables, power), *folding(~chosen), Constant(found.spread.mean)
+        steps = *folding(~chosen), Periodize(variables, power), Constant(found.spread.mean)
         yield Candidate(found.plan(lattice, *steps, rate=rate))
