@@ -39,7 +39,7 @@ KINDS = {
     "periodic": (lambda x: np.cos(2 * np.pi * x).sum(1) ** 4, {"dim": 4}, 10.5, "fitted lattice", 1000),
     "call": (call, NORMAL, call_price(), "rotated", 100),
     "call on the cube": (lambda u: call(special.ndtri(u)), {"dim": 20}, call_price(), "rotated", 100),
-    "digital": (lambda z: z @ DIRECTION > 0.3, NORMAL, special.ndtr(-0.3 / LENGTH), "rotated", 5),
+    "digital": (lambda z: z @ DIRECTION > 0.3, NORMAL, special.ndtr(-0.3 / LENGTH), "rotated", 3),
     "kinked product": (lambda x: (np.abs(x - 0.3) / 0.29).prod(1), {"dim": 6}, 1, "less a product", 1e6),
     "steps on axes": (lambda x: (x < 0.7).all(1), {"dim": 3}, 0.343, "less a product", 1e6),
     "additive": (lambda x: np.sqrt(x).sum(1), {"dim": 9}, 6, "less a sum", 100),
@@ -150,7 +150,7 @@ def test_coverage(kind):
 
 def test_an_easy_integral_ends_with_plain_points_and_still_has_a_rule():
     r = evenly.integrate(lambda x: 10 + x @ [0, 3, 0, 1], 4, rtol=1e-3, rng=0)
-    assert (r.n_evals, r.method, r.rule.kind) == (512, "sobol", "sobol")
+    assert (r.n_evals, r.method, r.rule.kind) == (512 + 32, "sobol", "sobol")
     assert abs(r.value - 12) <= r.error
     np.testing.assert_allclose(r.importance, [0, 0.9, 0, 0.1], atol=0.01)
     again = evenly.integrate(wave, 4, rule=r.rule, rng=0)

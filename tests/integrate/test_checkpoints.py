@@ -28,6 +28,7 @@ CALLS = {
     "one by one": {"n": 3000, "vectorized": False},
 }
 WITNESSES = 128
+FACES = 40  # The evaluations of the audit, which visits the faces wherever a run stops.
 
 
 class Counted:
@@ -100,7 +101,7 @@ def test_a_tighter_tolerance_continues(method, path):
     tight = evenly.integrate(f := Counted(), 5, rtol=rtol, method=method, rng=0, checkpoint=path)
     assert tight.converged
     assert tight.n_evals > loose.n_evals
-    assert f.count - WITNESSES <= tight.n_evals - loose.n_evals
+    assert f.count - WITNESSES - FACES <= tight.n_evals - loose.n_evals
     assert abs(tight.value - loose.value) <= loose.error + tight.error
     if method != "auto":
         assert bits(tight) == bits(evenly.integrate(Counted(), 5, rtol=rtol, method=method, rng=0))
@@ -122,7 +123,7 @@ def test_a_larger_budget_continues_a_run_that_ran_out(path):
         short = evenly.integrate(Counted(), 5, rtol=1e-7, max_evals=5000, method="sobol", checkpoint=path)
     r = evenly.integrate(f := Counted(), 5, rtol=1e-7, method="sobol", checkpoint=path)
     assert (r.converged, r.seed) == (True, short.seed)
-    assert 0 < f.count - (r.n_evals - short.n_evals) <= WITNESSES
+    assert 0 < f.count - (r.n_evals - short.n_evals) <= WITNESSES + FACES
 
 
 @pytest.mark.parametrize(

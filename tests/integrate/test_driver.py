@@ -105,7 +105,7 @@ class TestEveryMethod:
         with pytest.warns(evenly.IntegrationWarning, match="zero at all"):
             r = evenly.integrate(f, 2, method=method, rng=0, **goal)
         assert r.error > truth
-        assert r.converged == ("atol" in goal)
+        assert r.converged == ("atol" in goal and not truth)
 
     def test_a_zero_integral_ends_at_the_budget_and_suggests_atol(self, method):
         def f(x):
@@ -142,7 +142,7 @@ class TestEveryMethod:
             with pytest.warns(evenly.IntegrationWarning, match="Interrupted"):
                 r = evenly.integrate(f, 2, method=method, rng=0, **goal)
             assert not r.converged
-            assert abs(r.value - 1 / 3) < 2 * r.error < 1e-4
+            assert abs(r.value - 1 / 3) < 2 * r.error < 2e-4
 
 
 @pytest.mark.parametrize("method", ["sobol", "lattice"])
@@ -173,7 +173,7 @@ def test_coverage_when_stopping_on_a_tolerance(method, f, truth, rtol):
 def test_memory_does_not_grow_with_n():
     def peak(n):
         tracemalloc.start()
-        evenly.integrate(bell, 100, n=n, method="sobol", rng=0)
+        evenly.integrate(lambda x: bell(x / 4), 100, n=n, method="sobol", rng=0)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size

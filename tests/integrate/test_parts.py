@@ -13,6 +13,7 @@ import evenly
 from evenly.integrate.auto.controls.constant import Constant
 from evenly.integrate.auto.controls.separable import fit_separable
 from evenly.integrate.auto.maps.fold import Fold
+from evenly.integrate.auto.maps.keep_away import KeepAway
 from evenly.integrate.auto.maps.periodize import Periodize
 from evenly.integrate.auto.maps.rotate import Rotate
 from evenly.integrate.auto.maps.tilt import Tilt
@@ -42,6 +43,7 @@ MAPS = [
     Periodize(np.array([1, 0]), 4),
     Tilt(np.array([-1.0, 2])),
     Rotate.onto(np.array([[0.6, 0.8]])),
+    KeepAway(np.array([1e-8, 0]), np.array([1, 1 - 1e-8])),
 ]
 CONTROLS = [
     Constant(np.array(0.4)),
