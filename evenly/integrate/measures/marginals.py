@@ -112,6 +112,12 @@ def _quantiles(distribution: Any) -> tuple[Function | None, Function | None]:
     if ppf is None or isf is None:
         return ppf, None
     fold = _side_of_fold(distribution)
+    if fold and _is_a(distribution, "ShiftedScaledDistribution"):  # SciPy would work out both inner quantiles.
+        below, above = _quantiles(getattr(distribution, "_dist", None))
+        assert below is not None
+        inner = (below, above or _Mirrored(below))[:: -1 if np.any(distribution.scale < 0) else 1]
+        ppf, isf = (functools.partial(_affine, distribution.loc, distribution.scale, each) for each in inner)
+        return ppf, isf
     if fold < 0 or _loses_digits(distribution, "icdf", "iccdf"):
         return _Mirrored(isf), isf
     if fold > 0 or _loses_digits(distribution, "iccdf", "icdf"):
@@ -119,6 +125,10 @@ def _quantiles(distribution: Any) -> tuple[Function | None, Function | None]:
     if _is_a(distribution, "CustomDistribution") and _is_a(distribution, "DiscreteDistribution"):
         return ppf, None  # In SciPy 1.17 its iccdf raises TypeError for small probabilities.
     return ppf, isf
+
+
+def _affine(loc: Any, scale: Any, quantile: Function, p: Any) -> Any:
+    return loc + scale * quantile(p)
 
 
 def _layers(variable: Any) -> Iterator[Any]:
