@@ -76,6 +76,10 @@ def terms(node: Node) -> list[Term]:
 def _by_operation(node: Node) -> list[Term]:
     args = node.args
     if (whole := _as_sum(node)) is not None:
+        # Whole tables in three variables are terms already. Expanding their sum would cost twenty times as much,
+        # and add rounding in proportion to the volume, even where f is 0.
+        if not whole.offset and all(part.scopes.shape == (1, 3) for part in whole.parts):
+            return [Term(0, (part,)) for part in whole.parts]
         return [_power_of(whole, 1)]
     match node.op:
         case "+":
