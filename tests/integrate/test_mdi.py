@@ -1,5 +1,6 @@
 import itertools
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import evenly
+from evenly.integrate import methods
 from evenly.integrate.mdi import direct, rules
 from evenly.integrate.mdi.solver import Solver
 from evenly.integrate.problem import Problem
@@ -178,6 +180,111 @@ def test_kinks_singularities_and_steps_get_no_false_error(formula, dim, value):
 def test_a_narrow_peak_is_not_missed():
     r = evenly.integrate("1 + 100 * exp(-1e6 * (x1 - 0.3137)**2)", 1, rng=0)
     assert abs(r.value - 1 - 0.1 * math.sqrt(math.pi)) <= r.error
+
+
+HALF, LINE, NORMAL = {"bounds": (0, np.inf)}, {"bounds": (-np.inf, np.inf)}, {"measure": evenly.Gaussian(1)}
+
+
+class SampledError(Exception):
+    """The problem was left to sampling."""
+
+
+def assert_doubted(formula, dim, domain, cause, monkeypatch):
+    monkeypatch.setattr(methods, "integrate_automatically", mock.Mock(side_effect=SampledError))
+    for goal in ({"atol": 1e-3}, {"atol": 1e-8}, {"rtol": 1e-4}):
+        with pytest.warns(evenly.IntegrationWarning, match=cause):
+            r = evenly.mdi(formula, dim, **domain, **goal)
+        assert (r.converged, r.error) == (False, math.inf)
+        assert "atol" not in r.message
+    with pytest.warns(evenly.IntegrationWarning, match=cause):
+        assert not evenly.integrate(formula, dim, method="mdi", atol=1e-3, **domain).converged
+    with pytest.raises(SampledError):
+        evenly.integrate(formula, dim, atol=1e-3, **domain)
+
+
+@pytest.mark.parametrize(
+    ("formula", "dim", "domain"),
+    [
+        ("sin(x1)", 1, LINE),
+        ("x1", 1, LINE),
+        ("x1 / (1 + x1**2)", 1, LINE),
+        ("x1**19 / (1 + x1**20)", 1, LINE),
+        ("exp(-x1**2) + x1 / (1 + x1**2)", 1, LINE),
+        ("1 / (1 + x1)", 1, HALF),
+        ("exp(-x1) + 1e-9 / (1 + x1)", 1, HALF),
+        ("x1 * exp(x1**2)", 1, NORMAL),
+        ("x1 * exp(x1**2 / 2) / (1 + x1**2)", 1, NORMAL),
+        ("sum(x * exp(x**2))", 5, {"measure": evenly.Gaussian(5)}),
+        ("sin(x1) * exp(-x2**2)", 2, LINE),
+        ("sin(sum(x))", 6, LINE),
+        ("x1 / (1 + x1**2 + x2**2)**1.5", 2, LINE),
+        ("exp(-x1**2 - x2**2) + x1 * exp(-(x1 - 2*x2)**2)", 2, LINE),
+        ("x50 * prod(1 / (1 + x**2))", 100, LINE),
+    ],
+)
+def test_what_is_not_integrable_does_not_converge(formula, dim, domain, monkeypatch):
+    assert_doubted(formula, dim, domain, "appears to diverge|may not be integrable", monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("formula", "dim", "domain", "cause"),
+    [
+        ("exp(-(x1 - 2500)**2 / 200)", 1, HALF, "x1 = 2500 "),
+        ("exp(-x1) + exp(-(x1 - 1e7)**2)", 1, HALF, r"x1 = 1e\+07"),
+        ("exp(-x1 / 3e-9) / 3e-9", 1, HALF, "x1 = 0 "),
+        ("(1 + x1)**-3", 1, {"bounds": (0, 1e12)}, "x1 = 0 "),
+        ("1e20 * exp(-1e8 * sum((x - 0.37)**2))", 5, {}, "x1 = 0.37, x2 = 0.37"),
+        ("1 + 1e20 * exp(-1e8 * sum((x - 0.37)**2))", 5, {}, "x1 = 0.37, x2 = 0.37"),
+        ("1 + 1e8 * exp(-1e8 * ((x1 - 0.3)**2 + (x2 - 0.6)**2))", 2, {}, "x1 = 0.3, x2 = 0.6"),
+        ("x1 - 0.5 + 1e5 * exp(-1e10 * (x1 - 0.3137)**2)", 1, {}, "x1 = 0.3137"),
+        ("1 + 1e-13 / (1e-26 + (x1 - 0.3)**2)", 1, {}, "x1 = 0.3 "),
+        ("1 + 1e3 * (tanh(1e7 * (x1 - 0.3)) - tanh(1e7 * (x1 - 0.3001)))", 1, {}, "x1 = 0.3"),
+        ("1 + 1e4 * exp(-1e6 * (x1 - 1.5)**2)", 1, NORMAL, "x1 = 1.5 "),
+        ("1e4 * exp(-1e8 * (sum(x) - 1.7)**2)", 5, {}, "graze a peak"),
+    ],
+)
+def test_a_grazed_peak_does_not_converge(formula, dim, domain, cause, monkeypatch):
+    assert_doubted(formula, dim, domain, cause, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    "f", [lambda x: np.sin(x[:, 0]), lambda x: x[:, 0] / (1 + x[:, 0] ** 2), lambda x: np.exp(-((x[:, 0] - 2500) ** 2))]
+)
+def test_functions_are_doubted_too(f):
+    with pytest.warns(evenly.IntegrationWarning, match="may not be integrable|had not settled"):
+        assert not evenly.mdi(f, 1, atol=1e-3, **LINE).converged
+
+
+@pytest.mark.parametrize(
+    ("formula", "dim", "domain", "value"),
+    [
+        ("x1 * exp(-x1**2)", 1, LINE, 0),
+        ("sin(20 * x1) * exp(-x1**2)", 1, LINE, 0),
+        ("x1 / (1 + x1**2)**1.5", 1, LINE, 0),
+        ("x1 * exp(-sum(x**2))", 3, LINE, 0),
+        ("(1 - x1) * exp(-x1)", 1, HALF, 0),
+        ("x1 / (1 + x1**2) - 1 / (1 + x1)", 1, HALF, 0),
+        ("x1 * exp(x1**2 / 4)", 1, NORMAL, 0),
+        ("tanh(sum(x) / 4)", 6, {"measure": evenly.Gaussian(6)}, 0),
+        ("prod(x)", 1000, {"measure": evenly.Gaussian(1000)}, 0),
+        ("sum(x - 0.5)**3", 10, {}, 0),
+        ("x1 - x1", 1, {}, 0),
+        ("1 + 1e-30 * exp(-1e9 * (x1 - 0.3)**2)", 1, {}, 1),
+        ("exp(-100 * sum((x - 0.5)**2))", 12, {}, (0.1 * math.sqrt(math.pi) * math.erf(5)) ** 12),
+    ],
+)
+def test_what_is_integrable_and_resolved_converges_to_atol(formula, dim, domain, value):
+    r = evenly.mdi(formula, dim, atol=1e-8, **domain)
+    assert r.converged
+    assert abs(r.value - value) <= r.error <= 1e-8
+    assert r.value == pytest.approx(value, rel=1e-2, abs=0 if value else 1e-8)
+
+
+def test_atol_is_suggested_only_where_signs_cancel():
+    with pytest.warns(evenly.IntegrationWarning, match="both signs cancel.*atol"):
+        evenly.mdi("sin(2 * pi * x1)")
+    with pytest.warns(evenly.IntegrationWarning, match="Loosen rtol.$"):
+        evenly.mdi("exp(x1)", rtol=1e-17)
 
 
 @pytest.mark.parametrize("goal", [{}, {"rtol": 1e-10}, {"n": 1000}])

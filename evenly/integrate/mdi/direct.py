@@ -77,8 +77,7 @@ def _streamed(problem: Problem, count: int, sample: Callable[[int, int], Sample]
     tally = functools.reduce(Tally.__add__, (Tally.of(problem.values(block)) for block in blocks))
     sums = tally.sums[: MAGNITUDE + 1].reshape(MAGNITUDE + 1, -1, math.prod(tally.shape)) * scale
     values = [1, 1j][: sums.shape[1]] @ (sums[SUM] + sums[CORRECTION])
+    magnitudes, work = sums[MAGNITUDE].sum(axis=0), count * problem.measure.dim
     with np.errstate(divide="ignore"):
-        pairs = zip(
-            np.log(values.astype(complex)), np.log(8 * tally.epsilon * sums[MAGNITUDE].sum(axis=0)), strict=True
-        )
-    return [Total(log_value, log_noise, count, count * problem.measure.dim) for log_value, log_noise in pairs]
+        logs = np.log(values.astype(complex)), np.log(8 * tally.epsilon * magnitudes), np.log(magnitudes)
+    return [Total(value, noise, count, work, magnitude) for value, noise, magnitude in zip(*logs, strict=True)]

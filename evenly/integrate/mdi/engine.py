@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from evenly.integrate.formula.evaluate import evaluate
 from evenly.integrate.mdi.elimination import Factor, add_by_variable, eliminate, log_sum
-from evenly.integrate.mdi.exponentials import Spread, expand
+from evenly.integrate.mdi.exponentials import Expansion, Spread, expand
 from evenly.integrate.mdi.local import Local, NoStructureError, logarithm
 from evenly.integrate.mdi.rules import Axes
 from evenly.integrate.mdi.structure import Term
@@ -27,6 +27,9 @@ class Total:
     #: The number of points in the largest table, and the operations in all.
     points: int
     work: int
+    #: The logarithm of the same rule's sum of |f|; or, if a function of a sum was `expanded`, of a rough bound.
+    log_magnitude: float
+    expanded: bool = False
 
     def log_distance(self, other: "Total") -> float:
         """log |self - other|."""
@@ -41,10 +44,12 @@ class Total:
             np.logaddexp(self.log_noise, other.log_noise),
             max(self.points, other.points),
             self.work + other.work,
+            np.logaddexp(self.log_magnitude, other.log_magnitude),
+            self.expanded or other.expanded,
         )
 
 
-ZERO = Total(complex(-math.inf), -math.inf, 0, 0)
+ZERO = Total(complex(-math.inf), -math.inf, 0, 0, -math.inf)
 
 
 def total(terms: Sequence[Term], axes: Axes) -> Total:
@@ -74,24 +79,33 @@ def _term(term: Term, axes: Axes) -> Total:
     logs = logs + log_weights
     noise = [(logs.real + np.log(2.0**-52 * lengths))[logs.real > -np.inf]]
     noise += [logs.real[member == e.central] + e.log_misfit for e, member in zip(expansions, members, strict=True)]
-    if any(np.iscomplexobj(factor.logs) for factor in own) and not sums:
-        noise.append(_cancellation(own, axes, float(logs.real[0]), term.log_scale.real))
+    signed = any(np.iscomplexobj(factor.logs) for factor in own)
+    sizes_of_members = eliminate(_magnitudes(factors), dim, count)[0].real + log_weights.real if signed else logs.real
+    magnitude = _magnitude(sizes_of_members, expansions, members)
+    if signed and not sums:
+        noise.append(_cancellation(own, axes, float(logs.real[0]), term.log_scale.real, magnitude))
     points = max((factor.logs.shape[1] for factor in (*own, *(part for parts in sums for part in parts))), default=1)
-    return Total(complex(log_sum(logs)), float(np.logaddexp.reduce(np.concatenate(noise))), points, work)
+    log_noise = float(np.logaddexp.reduce(np.concatenate(noise)))
+    return Total(complex(log_sum(logs)), log_noise, points, work, magnitude, bool(sums))
 
 
-def _cancellation(own: list[Factor], axes: Axes, log_size: float, log_scale: float) -> NDArray[np.float64]:
+def _magnitude(sizes: NDArray[np.float64], expansions: list[Expansion], members: NDArray[np.int64]) -> float:
+    """Add the members' magnitudes. Fitted waves may cancel wildly, so their function's height stands for them."""
+    for expansion, member in zip(expansions, members, strict=True):
+        if expansion.log_height is not None:
+            sizes = np.where(member == expansion.central, sizes + expansion.log_height, -np.inf)
+    return float(log_sum(sizes))
+
+
+def _cancellation(
+    own: list[Factor], axes: Axes, log_size: float, log_scale: float, magnitude: float
+) -> NDArray[np.float64]:
     """The rounding when factors change sign: each variable's sum is only as good as its sum of magnitudes."""
     count, factors = axes.nodes.shape[1], [*axes.weights[:1], *own]
     if len(axes.weights) > 1 or any(factor.scopes.shape[1] > 1 for factor in own):
-        magnitude = eliminate(_magnitudes([*axes.weights, *own]), axes.dim, count)[0].real + log_scale
         # Over many variables the loss is spread among them, and does not compound.
-        return (
-            np.array(
-                [log_size + (magnitude[0] - log_size) * min(1, 4 / axes.dim) if log_size > -np.inf else magnitude[0]]
-            )
-            - 34
-        )
+        shared = log_size + (magnitude - log_size) * min(1, 4 / axes.dim) if log_size > -np.inf else magnitude
+        return np.array([shared - 34])
     table = np.zeros((axes.dim, count), complex)
     for factor in factors:
         add_by_variable(table, factor)
@@ -110,7 +124,9 @@ def _tabulated(part: Local, axes: Axes, function: Any) -> Factor:
 
 
 def _magnitudes(factors: Sequence[Factor]) -> list[Factor]:
-    return [replace(factor, logs=factor.logs.real) for factor in factors]
+    """The factors' absolute values. With rates, that is |exp(rate S)| for the real part of S."""
+    real = {id(factor.rates): factor.rates.real for factor in factors if factor.rates is not None}
+    return [replace(factor, logs=factor.logs.real, rates=real.get(id(factor.rates))) for factor in factors]
 
 
 def _spread(parts: list[Factor], own: list[Factor], axes: Axes) -> Spread:

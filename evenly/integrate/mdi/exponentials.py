@@ -33,6 +33,8 @@ class Expansion:
     log_weights: NDArray[Any]
     log_misfit: float = -math.inf
     central: int = 0
+    #: For fitted waves: the function is at most exp(`log_height`) times the term `central`.
+    log_height: float | None = None
 
 
 def expand(outer: Outer, spread: Spread) -> Expansion:
@@ -103,4 +105,5 @@ def _fourier(log_function: Callable[[NDArray[np.float64]], NDArray[Any]], spread
         if misfit < 1e-14 * (3 + np.abs(weights).sum() + np.abs(logs.real[np.isfinite(logs)]).max() / 10):
             break
     rates = tilt + 1j * frequencies
-    return Expansion(rates, np.log(weights) + top - rates * middle, float(np.log(misfit / abs(weights[waves]))), waves)
+    log_misfit, log_height = np.log(np.array([misfit, 1]) / abs(weights[waves])).tolist()
+    return Expansion(rates, np.log(weights) + top - rates * middle, log_misfit, waves, log_height)

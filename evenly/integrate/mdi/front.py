@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from evenly.integrate.mdi.direct import gauss_sum
 from evenly.integrate.mdi.local import NoStructureError
+from evenly.integrate.mdi.refine import Refined
 from evenly.integrate.mdi.solver import Solver
 from evenly.integrate.measures.base import UnitCube
 from evenly.integrate.measures.box import Box
@@ -100,17 +101,14 @@ def _refined(solver: Solver, goal: Goal, fields: dict[str, Any]) -> Result:
     found = solver.refined(goal)
     if found.nodes < 8 and not found.converged:  # Too costly to refine at all, as the direct sum will say.
         gauss_sum(solver.problem, 10)
-    doubtful = solver.tree is not None and not solver.smooth
-    errors = math.inf if doubtful else found.log_errors
-    warning = ""
-    if doubtful:
-        warning = "The formula may have a kink, a step or a singularity, where Gauss rules give no error estimate."
-    elif not np.all(errors < np.inf):
-        warning = f"The Gauss sums had not settled at {found.nodes} nodes, so they give no error estimate."
-    if warning:
-        warning += " Use integrate."
-    elif not found.converged:
-        warning = "The error stays above the tolerance. Loosen rtol; if the integral is zero, set atol."
+    warning = _doubt(solver, found, goal)
+    errors = math.inf if warning else found.log_errors
+    if not warning and not found.converged:
+        warning = "The error stays above the tolerance. " + (
+            "Values of both signs cancel, and the integral may be zero: set a larger atol."
+            if solver.cancels(found)
+            else "Loosen rtol."
+        )
     if warning:
         warnings.warn(warning, IntegrationWarning, stacklevel=3)
     message = f"The Gauss rule with {found.nodes} nodes on each axis. {warning}".strip()
@@ -122,6 +120,36 @@ def _refined(solver: Solver, goal: Goal, fields: dict[str, Any]) -> Result:
         message=message,
         **fields,
     )
+
+
+def _doubt(solver: Solver, found: Refined, goal: Goal) -> str:
+    """Why the sums give no error estimate, and what to do about it; or ""."""
+    if solver.empty:
+        return ""
+    if solver.tree is not None and not solver.smooth:
+        return (
+            "The formula may have a kink, a step or a singularity, where Gauss rules give no error estimate. "
+            "Use integrate."
+        )
+    if place := solver.divergence():
+        return (
+            f"The integral appears to diverge: |f| does not die away fast enough as {place}. "
+            "Check the formula, or integrate over a finite box."
+        )
+    if place := solver.missed_peak(found, goal):
+        return (
+            f"The formula has a peak or a steep edge near {place} that is too narrow for {found.most_nodes} nodes. "
+            "Split the domain there, or shift and rescale the variables so that it is wide."
+        )
+    if not found.steady or (solver.tree is None and all(t.log_magnitude == -math.inf for t in found.totals)):
+        causes = "only graze a peak" + ("" if solver.measure.bounded else ", or |f| may not be integrable")
+        return (
+            f"The Gauss sums had not found a steady size for f at {found.nodes} nodes: they may {causes}. "
+            "Fit the domain or the scale to where f is large. Use integrate if f is rough or oscillates."
+        )
+    if not np.all(found.log_errors < np.inf):
+        return f"The Gauss sums had not settled at {found.nodes} nodes, so they give no error estimate. Use integrate."
+    return ""
 
 
 def insist_on_iteration(run: Run) -> Result:
@@ -137,7 +165,7 @@ def _fields(run: Run) -> dict[str, Any]:
 
 
 def try_iteration(run: Run) -> Result | None:
-    """The result of "gauss" if the integrand is a smooth formula with structure and that converges; else None.
+    """The result of "gauss" for a smooth formula with structure, if it converges beyond doubt; else None.
 
     Here an evaluation is one pass over the formula's factors at one node, or at one pair of nodes in a chain.
     """
@@ -150,6 +178,8 @@ def try_iteration(run: Run) -> Result | None:
         return None
     run.spent(found.points)
     if not found.converged or any(total.log_value.real == -math.inf for total in found.totals):
+        return None
+    if _doubt(solver, found, goal):
         return None
     message = f"Dimension iteration on a Gauss rule with {found.nodes} nodes on each axis."
     return solver.result(found.totals, found.log_errors, n_evals=run.count, converged=True, message=message, **fields)

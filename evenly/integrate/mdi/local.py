@@ -98,6 +98,8 @@ def logarithm(node: Node, x: NDArray[np.float64]) -> NDArray[Any]:
         return evaluate(args[0], x)
     if node.op == "*":
         return sum((logarithm(arg, x) for arg in args[1:]), logarithm(args[0], x))
+    if node.op == "prod":
+        return logarithm(args[0], x).sum(axis=0, keepdims=True)
     if node.op == "/":
         return logarithm(args[0], x) - logarithm(args[1], x)
     if node.op == "**" and not np.iscomplexobj(base := logarithm(args[0], x)) and np.isfinite(base).all():

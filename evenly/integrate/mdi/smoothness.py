@@ -46,6 +46,13 @@ def is_smooth(tree: Node, low: NDArray[np.float64], high: NDArray[np.float64]) -
     return True
 
 
+def keeps_sign(tree: Node, low: NDArray[np.float64], high: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """For each component of a smooth formula, whether it is known to be real and never to change sign."""
+    with np.errstate(all="ignore"):
+        least, most = _Intervals(low, high).of(tree) or _EVERYTHING
+    return (least >= 0) | (most <= 0)
+
+
 def _require(condition: Any) -> None:
     if not np.all(condition):
         raise _NotSmoothError

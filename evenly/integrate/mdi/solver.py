@@ -11,10 +11,12 @@ from numpy.typing import NDArray
 
 from evenly.integrate.formula.evaluate import Formula, folded
 from evenly.integrate.mdi import direct, rules
+from evenly.integrate.mdi.divergence import divergence
 from evenly.integrate.mdi.engine import Total, total
 from evenly.integrate.mdi.local import NoStructureError, select
-from evenly.integrate.mdi.refine import Refined, refine
-from evenly.integrate.mdi.smoothness import is_smooth
+from evenly.integrate.mdi.peaks import missed_peak
+from evenly.integrate.mdi.refine import LOG_RESOLVED, Refined, refine
+from evenly.integrate.mdi.smoothness import is_smooth, keeps_sign
 from evenly.integrate.mdi.structure import Term, terms
 from evenly.integrate.measures.base import Sample
 from evenly.integrate.measures.box import Box
@@ -25,6 +27,7 @@ from evenly.integrate.stopping import Goal
 
 _MOST_COMPONENTS = 256
 _EXACT = 1e-11  # How well an iterated sum has to be known to stand for the lattice's or the grid's.
+_LOG_ROUNDING = math.log(1e-14)  # A smaller share of the sum of |f| is lost in its rounding.
 
 
 class Solver:
@@ -33,13 +36,18 @@ class Solver:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.measure = problem, problem.measure
         self.tree = problem.f.tree if isinstance(problem.f, Formula) else None
+        self.empty = isinstance(self.measure, Box) and self.measure.empty
 
     @functools.cached_property
     def smooth(self) -> bool:
         """Whether the integrand is a formula known to be analytic."""
-        whole = np.full(self.measure.dim, np.inf)
-        limits = (-whole, whole) if isinstance(self.measure, NormalLaw) else rules.ranges(self.measure)
+        limits = self._limits
         return self.tree is not None and is_smooth(self.tree, *limits)
+
+    @property
+    def _limits(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        whole = np.full(self.measure.dim, np.inf)
+        return (-whole, whole) if isinstance(self.measure, NormalLaw) else rules.ranges(self.measure)
 
     @functools.cached_property
     def _components(self) -> list[list[Term]]:
@@ -113,19 +121,39 @@ class Solver:
     def refined(self, goal: Goal, iterate_only: bool = False, most_points: float = math.inf) -> Refined:
         """Gauss sums, refined to the goal's tolerance."""
 
-        def log_allowed(logs: NDArray[np.float64]) -> NDArray[np.float64]:
-            rtol, atol = (
-                np.ravel(0 if t is None else t) for t in (goal.rtol if goal.has_tolerance else 1e-10, goal.atol)
-            )
-            with np.errstate(divide="ignore"):
-                return np.maximum(np.log(atol), np.log(rtol) + logs)
-
         def iterated(nodes: int) -> list[Total]:
             return self.iterated(lambda: rules.gauss_axes(self.measure, nodes))
 
         most_nodes = 238 if isinstance(self.measure, NormalLaw) else 803
         sums = iterated if iterate_only else self.gauss
-        return refine(sums, log_allowed, 1 if self.smooth else 3, most_nodes, most_points)
+        return refine(
+            sums, functools.partial(_log_allowed, goal), 1 if self.smooth else 3, most_nodes, most_points, self.measure
+        )
+
+    def divergence(self) -> str:
+        """Where a formula appears to diverge, or ""."""
+        return "" if self.tree is None or self.empty else divergence(self.tree, self.measure)
+
+    def missed_peak(self, found: Refined, goal: Goal) -> str:
+        """Where a formula has a peak that all the rules missed and that matters to the goal, or ""."""
+        if self.tree is None or self.empty:
+            return ""
+        values, magnitudes = np.array([(t.log_value.real, t.log_magnitude) for t in found.totals]).T
+        with np.errstate(invalid="ignore"):
+            log_share = np.fmin.reduce(_log_allowed(goal, values) - magnitudes, initial=LOG_RESOLVED)
+        try:
+            every = [term for component in self._components for term in component]
+        except NoStructureError:
+            return ""
+        return missed_peak(self.tree, every, self.measure, found.most_nodes, max(log_share, _LOG_ROUNDING))
+
+    def cancels(self, found: Refined) -> bool:
+        """Whether in some component values of both signs cancel, to a sum that may be zero."""
+        values, magnitudes = np.array([(t.log_value.real, t.log_magnitude) for t in found.totals]).T
+        one_sign = keeps_sign(self.tree, *self._limits) if self.tree is not None and self.smooth else np.False_
+        return bool(
+            ((values < magnitudes + LOG_RESOLVED) & (values < found.log_errors - LOG_RESOLVED) & ~one_sign).any()
+        )
 
     def result(self, totals: list[Total], log_errors: NDArray[np.float64] | float, **fields: Any) -> Result:
         """The result, in the shape and type of the integrand's values."""
@@ -140,3 +168,9 @@ class Solver:
             value = np.where(np.isfinite(log_value), np.sign(phases) * np.exp(log_value), 0)
             error = np.maximum(np.exp(log_errors), np.where(log_errors > -np.inf, 5e-324, 0))
             return make_result(value, error, error * np.nan, log_value=log_value, log_error=log_errors, **fields)
+
+
+def _log_allowed(goal: Goal, logs: NDArray[np.float64]) -> NDArray[np.float64]:
+    rtol, atol = (np.ravel(0 if t is None else t) for t in (goal.rtol if goal.has_tolerance else 1e-10, goal.atol))
+    with np.errstate(divide="ignore"):
+        return np.maximum(np.log(atol), np.log(rtol) + logs)
