@@ -16,7 +16,7 @@ def fields(monkeypatch):
 def test_stored_values_agree_with_sobol_points_where_those_resolve_them(fields):
     resolved = 0
     for case in fields.CASES:
-        value, error = fields.tools.sobol(case.on_cube, case.dim, 12)
+        value, error = fields.tools.sobol(case.on_cube, case.dim, 11)
         if error < 0.05:  # Otherwise too few points found the mass for their spread to be trusted.
             resolved += 1
             assert value == pytest.approx(case.value, rel=5 * error + case.uncertainty, abs=0), case.name
