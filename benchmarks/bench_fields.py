@@ -1,0 +1,160 @@
+"""`integrate` with no options on integrands from six fields, beside the best other tool for each.
+
+A gain is that tool's relative RMS error over evenly's, at 2^16 evaluations. The best tool is picked after the fact, and
+some are given a margin or a logarithm that evenly is not. Their errors are read from a file, which --peers renews.
+"""
+
+import argparse
+import json
+import time
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+from fields import CASES
+from measure import machine, table
+
+import evenly
+
+BUDGET, SEEDS = 2**16, 8
+FLOOR, GREATEST_GAIN = 1e-12, 1000  # Smaller errors and greater gains make no difference to anyone.
+LIMIT, TIMED_RUNS = 2**19, 4  # On a tolerance: the most evaluations of any tool, and the runs of evenly.
+PATIENCE = 1.0  # Seconds for a peer's run. If no peer meets the tolerance, they are credited with this time.
+
+
+def record_file(case):
+    return Path(__file__).parent / "fields" / ("set_aside_peer_errors.json" if case.set_aside else "peer_errors.json")
+
+
+def record_peers(case):
+    import field_peers  # Only --peers and --time need the other tools installed.
+
+    path = record_file(case)
+    record = json.loads(path.read_text()) if path.exists() else {"versions": {}, "errors": {}}
+    record["versions"] = {package: version(package) for package in field_peers.PACKAGES}
+    record["errors"][case.name] = {
+        name: float(f"{field_peers.error_on_budget(peer, case, BUDGET):.2e}")
+        for name, peer in field_peers.peers_for(case).items()
+        if peer.fixed
+    }
+    path.write_text(json.dumps(record, indent=1) + "\n")
+
+
+def best_peer(case):
+    errors = json.loads(record_file(case).read_text())["errors"][case.name]
+    return min(errors.items(), key=lambda item: item[1])
+
+
+def floored(error, case):
+    return max(error, FLOOR, case.uncertainty)
+
+
+def run_evenly(case, seed, **request):
+    """The result, or None if the run raises."""
+    domain = {"measure": evenly.Gaussian(case.dim)} if case.normal else {"dim": case.dim}
+    try:
+        return evenly.integrate(case.f, **domain, rng=seed, **request)
+    except Exception as failure:
+        print(f"{case.name}, seed {seed}: {failure!r}")
+        return None
+
+
+def relative_error(result, case):
+    return 1.0 if result is None else abs(result.value / case.value - 1)
+
+
+def groups(cases):
+    """The cases of each kind, and then all of them."""
+    kinds = dict.fromkeys(case.kind for case in cases)
+    return {kind: [case for case in cases if case.kind == kind] for kind in kinds} | {"**all**": cases}
+
+
+def mean_or_blank(ratios):
+    return f"{geometric_mean(ratios):.3g}" if ratios else ""
+
+
+def accuracy(cases):
+    rows, gains = [], {}
+    for case in cases:
+        errors = [relative_error(run_evenly(case, seed, n=BUDGET), case) for seed in range(SEEDS)]
+        ours, (peer, theirs) = np.sqrt(np.mean(np.square(errors))), best_peer(case)
+        gains[case] = np.clip(floored(theirs, case) / floored(ours, case), 1 / GREATEST_GAIN, GREATEST_GAIN)
+        rows.append([case.name, case.kind, case.dim, f"{ours:.1e}", peer, f"{theirs:.1e}", f"{gains[case]:.3g}"])
+    table(["Integrand", "Kind", "d", "Error at 2^16", "Best peer", "Its error", "Gain"], rows)
+
+    parts = {"Tuning part": {False}}
+    if any(case.set_aside for case in cases):
+        parts |= {"Set aside": {True}, "All": {False, True}}
+    rows = [
+        [kind, *(mean_or_blank([gains[case] for case in group if case.set_aside in part]) for part in parts.values())]
+        for kind, group in groups(cases).items()
+    ]
+    table(["Geometric mean gain", *parts], rows)
+
+
+def fastest_peer(case, rtol):
+    """The name and time of the fastest that meets the tolerance. A run twice as long as the best so far is cut off."""
+    import field_peers
+
+    fastest, least = "none in time", PATIENCE
+    for name, peer in field_peers.peers_for(case).items():
+        if peer.stops:
+            seconds = field_peers.seconds_to_tolerance(peer, case, rtol, LIMIT, min(PATIENCE, 2 * least))
+            if seconds < least:
+                fastest, least = name, seconds
+    return fastest, least
+
+
+def speed(cases):
+    """Times to ten times the best peer's error. A speed counts only where all of evenly's runs are that accurate."""
+    rows, speeds, converged, covered = [], {}, {}, {}
+    fastest_peer(cases[0], 0.1)  # Warms the peers.
+    for case in cases:
+        rtol = min(10 * floored(best_peer(case)[1], case), 0.5)
+        request = {"rtol": rtol, "max_evals": LIMIT, "confidence": 0.95}
+        run_evenly(case, 99, **request)  # Compiles.
+        start = time.perf_counter()
+        results = [run_evenly(case, seed, **request) for seed in range(TIMED_RUNS)]
+        ours, (peer, theirs) = (time.perf_counter() - start) / TIMED_RUNS, fastest_peer(case, rtol)
+        slack = case.uncertainty * abs(case.value)
+        converged[case] = np.mean([r is not None and r.converged for r in results])
+        covered[case] = np.mean([r is not None and abs(r.value - case.value) <= r.error + slack for r in results])
+        if all(relative_error(r, case) <= rtol for r in results):
+            speeds[case] = theirs / ours
+        ratio = f"{speeds[case]:.3g}" if case in speeds else "missed"
+        shares = (f"{share[case]:.0%}" for share in (converged, covered))
+        rows.append([case.name, f"{rtol:.0e}", f"{1e3 * ours:.1f}", peer, f"{1e3 * theirs:.1f}", ratio, *shares])
+    table(["Integrand", "Tolerance", "evenly, ms", "Fastest peer", "Its ms", "Speed", "Converged", "Coverage"], rows)
+
+    rows = []
+    for kind, group in groups(cases).items():
+        met = [speeds[case] for case in group if case in speeds]
+        shares = (f"{np.mean([share[case] for case in group]):.0%}" for share in (converged, covered))
+        rows.append([kind, f"{len(met)} of {len(group)}", mean_or_blank(met), *shares])
+    table(["Kind", "Tolerance met", "Geometric mean speed there", "Converged", "Coverage"], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="*", help="kinds or names of integrands")
+    parser.add_argument("--all", action="store_true", help="include the third that is set aside; not while tuning")
+    parser.add_argument("--peers", action="store_true", help="first measure and record the peers' errors again")
+    parser.add_argument("--time", action="store_true", help="time to a tolerance, in place of the error on a budget")
+    options = parser.parse_args()
+
+    cases, only = [case for case in CASES if options.all or not case.set_aside], set(options.only)
+    if unknown := only - {label for case in cases for label in (case.name, case.kind)}:
+        parser.error(f"no such kind or integrand: {', '.join(sorted(unknown))}")
+    cases = [case for case in cases if not only or {case.name, case.kind} & only]
+    machine()
+    warnings.simplefilter("ignore")
+    if options.peers:
+        for case in cases:
+            record_peers(case)
+    (speed if options.time else accuracy)(cases)
+
+
+if __name__ == "__main__":
+    main()
