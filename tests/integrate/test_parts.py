@@ -14,6 +14,7 @@ from evenly.integrate.auto.controls.constant import Constant
 from evenly.integrate.auto.controls.separable import fit_separable
 from evenly.integrate.auto.maps.fold import Fold
 from evenly.integrate.auto.maps.keep_away import KeepAway
+from evenly.integrate.auto.maps.mixture import Component, Mixture
 from evenly.integrate.auto.maps.periodize import Periodize
 from evenly.integrate.auto.maps.rotate import Rotate
 from evenly.integrate.auto.maps.tilt import Tilt
@@ -43,6 +44,8 @@ MAPS = [
     Periodize(np.array([1, 0]), 4),
     Tilt(np.array([-1.0, 2])),
     Rotate.onto(np.array([[0.6, 0.8]])),
+    Mixture.of([Component.of(np.array([0.3, -0.2]), np.array([[0.6, 0.8]]), np.array([0.8]), 3)], [1]),
+    Mixture.of([Component.round(np.zeros(2)), Component.of(np.ones(2), np.eye(2), np.array([0.2, 0.5]))], [2, 1]),
     KeepAway(np.array([1e-8, 0]), np.array([1, 1 - 1e-8])),
 ]
 CONTROLS = [

@@ -1,6 +1,5 @@
 """A rotation of normal inputs that puts first the directions in which an integrand changes most."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from evenly.integrate.auto.evidence.findings import Findings
 from evenly.integrate.auto.evidence.spread import Spread
+from evenly.integrate.auto.maps.reflections import reflections
 from evenly.integrate.measures.marginals import Marginals
 from evenly.integrate.measures.normal import normal_quantile, to_cube
 from evenly.integrate.parts.interfaces import Map
@@ -37,14 +37,7 @@ class Rotate(Map):
     @staticmethod
     def onto(directions: NDArray[np.float64]) -> "Rotate":
         """The map that takes the first coordinate axes to these orthonormal rows, up to sign."""
-        count, dim = directions.shape
-        left, right = np.zeros((dim, count)), np.zeros((count, dim))
-        for k, direction in enumerate(directions):
-            normal = direction - left @ (right @ direction)
-            normal[k] += math.copysign(1, normal[k])
-            normal *= math.sqrt(2) / np.linalg.norm(normal)
-            left[:, k], right[k] = normal, normal - (normal @ left) @ right
-        return Rotate(left, right)
+        return Rotate(*reflections(directions))
 
     def __call__(self, points: NDArray[np.float64]) -> tuple[NDArray[np.float64], None]:
         points -= points @ self.left @ self.right
