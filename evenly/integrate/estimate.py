@@ -17,9 +17,7 @@ from evenly.runtime.compiled import Ints, Reals2, Reals2Out, kernel
 
 # A spike is so many times the mean magnitude, and the extremes of a quarter of the randomizations.
 _SPIKE, _STANDS_OUT = 8, 1.3
-_OUTLIER = (
-    3  # An extreme so many times as far from the mean as the last of the kept values calls for a look at the tail.
-)
+_OUTLIER = 3  # An extreme so many times as far out as the last of the kept values calls for a look at the tail.
 _TINIEST = 4 * 5e-324  # Subnormal values have no relative precision.
 _COMPARED = 256  # Randomizations among which equal means are looked for.
 
@@ -46,6 +44,8 @@ class Estimate(Stored):
     high: NDArray[np.float64]
     #: The tallies' columns in which a few values stand far out.
     outliers: NDArray[np.int64]
+    #: Each randomization's own value, along the first axis.
+    means: NDArray[Any]
     #: From the audit: why the bar cannot be believed, and whether more work is of no use;
     doubt: str = ""
     final: bool = False
@@ -89,9 +89,10 @@ def estimate(tallies: Sequence[Tally], confidence: float, spent: int) -> Estimat
         low, high = np.where(parts[5, 1] - parts[4, 1] > high - low, parts[4:6, 1], parts[4:6, 0])
     blank = scale == 0
     bar = stderr, (height + blank) * missed, np.maximum(epsilon * scale, _TINIEST * (scale > 0))
-    return Estimate(
-        count, replicates, value, *bar, blank, confidence, spent, scale, low, high, np.flatnonzero(found[6])
-    )
+    means = ((sums[:, SUM] + sums[:, CORRECTION]) / counts[:, None]).reshape(replicates, -1, *shape)
+    means = means[:, 0] if means.shape[1] == 1 else means[:, 0] + 1j * means[:, 1]
+    outliers = np.flatnonzero(found[6])
+    return Estimate(count, replicates, value, *bar, blank, confidence, spent, scale, low, high, outliers, means)
 
 
 @kernel()

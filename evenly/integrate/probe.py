@@ -1,5 +1,6 @@
 """The integrand at chosen points: counted, in blocks, and shared among the workers."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -11,7 +12,7 @@ from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.parts.chain import through
 from evenly.integrate.parts.interfaces import Map, Step
 from evenly.integrate.parts.storage import signature
-from evenly.integrate.problem import Failures
+from evenly.integrate.problem import Failures, Problem
 from evenly.integrate.run.checkpoint import digest
 from evenly.integrate.run.dispatch import Work
 from evenly.integrate.run.parcel import Parcel
@@ -31,6 +32,7 @@ class _Values(Work):
     moves: tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]] | None
     normal: bool
     failures: Failures
+    log_unit: float
 
     def _points(self, rows: slice) -> NDArray[np.float64]:
         if self.moves is None:
@@ -49,7 +51,21 @@ class _Values(Work):
         return values
 
     def name(self, block: slice) -> str:
-        return f"pilot {digest(self._points(block), self.normal, self.failures.name, signature(self.steps))}"
+        facts = self.normal, self.failures.name, self.log_unit, signature(self.steps)
+        return f"pilot {digest(self._points(block), *facts)}"
+
+
+@dataclass(frozen=True)
+class _Guides(_Values):
+    """What a search follows at those points."""
+
+    level: Any = 0
+
+    def evaluate(self, problem: Problem, block: slice) -> tuple[NDArray[Any], None]:
+        return problem.guide(functools.partial(self.sample, problem.measure, block), self.level), None
+
+    def name(self, block: slice) -> str:
+        return f"guide {digest(self._points(block), np.asarray(self.level), signature(self.steps))}"
 
 
 @dataclass(frozen=True)
@@ -78,21 +94,26 @@ class Probe:
 
     def at(self, points: NDArray[np.float64], normal: bool = False, strict: bool = True) -> NDArray[Any]:
         """The values at the rows of `points`."""
-        return self._filled(len(points), _Values(self.steps, points, None, normal, _FAILURES[strict]))
+        return self._filled(len(points), self._work(points, None, normal, _FAILURES[strict]))
 
     def sampled(self, points: NDArray[np.float64]) -> NDArray[Any]:
         """The values as a rule would get them, with NaN at the outlying points where f fails."""
-        return self._values(len(points), _Values(self.steps, points, None, False, Failures.SPARE_OUTLYING))
+        return self._values(len(points), self._work(points, None, False, Failures.SPARE_OUTLYING))
 
-    def arguments(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    def guide(self, quantiles: NDArray[np.float64], level: Any = 0) -> NDArray[np.float64]:
+        """`Meaning.guide` at the rows of these normal quantiles."""
+        return self._gathered(len(quantiles), _Guides(self.steps, quantiles, None, True, Failures.PASS_ON, 0, level))
+
+    def arguments(self, points: NDArray[np.float64], normal: bool = False) -> NDArray[np.float64]:
         """What f would be given for these points. It is not called."""
         with np.errstate(all="ignore"):
-            return through([s for s in self.steps if isinstance(s, Map)], self.run.problem.measure, points.copy()).x
+            maps = [step for step in self.steps if isinstance(step, Map)]
+            return through(maps, self.run.problem.measure, points.copy(), normal).x
 
     def fail_at(self, point: NDArray[np.float64]) -> NoReturn:
         """Raise the error that f gave at this point."""
         self.run.dispatcher.forget_failures()
-        self._values(1, _Values(self.steps, point[None], None, False, Failures.RAISE))
+        self._values(1, self._work(point[None], None, False, Failures.RAISE))
         x = point_text(self.arguments(point[None])[0])
         raise IntegrandError(f"f failed at x = {x}, but not when it was called again. Repeat the run.")
 
@@ -106,7 +127,10 @@ class Probe:
         strict: bool = True,
     ) -> NDArray[Any]:
         """Entry k is the value at `bases[which[k]]` with the coordinate `variables[k]` set to `to[k]`."""
-        return self._filled(len(which), _Values(self.steps, bases, (which, variables, to), normal, _FAILURES[strict]))
+        return self._filled(len(which), self._work(bases, (which, variables, to), normal, _FAILURES[strict]))
+
+    def _work(self, bases: NDArray[np.float64], moves: Any, normal: bool, failures: Failures) -> _Values:
+        return _Values(self.steps, bases, moves, normal, failures, self.run.log_unit)
 
     def _filled(self, count: int, work: _Values) -> NDArray[Any]:
         values = self._values(count, work)
@@ -115,6 +139,12 @@ class Probe:
         return values
 
     def _values(self, count: int, work: _Values) -> NDArray[Any]:
+        run, values = self.run, self._gathered(count, work)
+        run.shape = values.shape[1:] if run.shape is None else run.shape
+        require_same_shape(run.shape, values.shape[1:])
+        return values
+
+    def _gathered(self, count: int, work: _Values) -> NDArray[Any]:
         run, dispatcher = self.run, self.run.dispatcher
         blocks = -(-count // max(block_rows(run.problem, 2 * count), _FEWEST_ROWS * run.problem.vectorized))
         blocks += blocks % 2 if count >= _FEWEST_ROWS else 0  # Two workers then end together.
@@ -125,7 +155,4 @@ class Probe:
                 dispatcher.store({name: part})
             run.spent(len(part))
             parts.append(part)
-        values = joined(parts)
-        run.shape = values.shape[1:] if run.shape is None else run.shape
-        require_same_shape(run.shape, values.shape[1:])
-        return values
+        return joined(parts)

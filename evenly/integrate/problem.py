@@ -3,7 +3,7 @@
 import enum
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from evenly.integrate.calling import (
 )
 from evenly.integrate.formula import parse
 from evenly.integrate.formula.evaluate import Formula
+from evenly.integrate.meaning import Meaning
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.resolve import resolve_measure
 from evenly.runtime.checks import show
@@ -44,6 +45,7 @@ class Problem:
     f: Callable[..., Any]
     measure: Measure
     vectorized: bool = True
+    meaning: Meaning = field(default_factory=Meaning)
 
     @staticmethod
     def of(
@@ -63,32 +65,40 @@ class Problem:
             raise TypeError(f"f must be a function, a formula or a SymPy expression, got {show(f)}.")
         return Problem(f, resolve_measure(dim, bounds, measure, implied_dim), bool(vectorized))
 
-    def values(self, sample: Callable[[], Sample], strict: bool = True) -> NDArray[Any]:
+    def values(self, sample: Callable[[], Sample], strict: bool = True, log_unit: float = 0) -> NDArray[Any]:
         """weight * f(x) + offset for a fresh `sample()`, with shape (n, ...); all finite if `strict`."""
-        return self.evaluate(sample, Failures.RAISE if strict else Failures.PASS_ON)[0]
+        return self.evaluate(sample, Failures.RAISE if strict else Failures.PASS_ON, log_unit)[0]
 
     def evaluate(
-        self, sample: Callable[[], Sample], failures: Failures
+        self, sample: Callable[[], Sample], failures: Failures, log_unit: float
     ) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
         """The same, and the points that were spared, if any."""
-        x, weights, offset, log_weights = sample()
-        void = None
+        drawn, void = sample(), None
         with np.errstate(all="ignore"):
-            try:
-                raw = call(self.f, x, self.vectorized)
-            except LayoutError:
-                raise
-            except Exception as error:
-                raw = self._salvaged(sample().x, error, failures)
-            values = _weighted(raw, weights, log_weights)
+            raw = self._called(drawn.x, sample, failures)
+            values = self.meaning.values(raw, drawn, log_unit)
             if failures is not Failures.PASS_ON and not np.isfinite(values).all():
                 void = ~np.isfinite(values).reshape(len(values), -1).all(axis=1)
                 self._require_spared(sample().x[void], raw[void], failures)
                 values[~np.isfinite(values)] = 0
-            if offset is not None:
-                require_same_shape(offset.shape[1:], values.shape[1:])
-                values = values + offset
+            if drawn.offset is not None:
+                require_same_shape(drawn.offset.shape[1:], values.shape[1:])
+                values = values + drawn.offset
         return values, void
+
+    def guide(self, sample: Callable[[], Sample], level: Any) -> NDArray[np.float64]:
+        """What the meaning gives a search to follow, with NaN where f fails."""
+        drawn = sample()
+        with np.errstate(all="ignore"):
+            return self.meaning.guide(self._called(drawn.x, sample, Failures.PASS_ON), drawn, level)
+
+    def _called(self, x: NDArray[np.float64], sample: Callable[[], Sample], failures: Failures) -> NDArray[Any]:
+        try:
+            return call(self.f, x, self.vectorized)
+        except LayoutError:
+            raise
+        except Exception as error:
+            return self._salvaged(sample().x, error, failures)  # f may have overwritten x.
 
     def _spared(self, x: NDArray[np.float64], failures: Failures) -> NDArray[np.bool_]:
         if failures is Failures.SPARE_OUTLYING and self.measure.bounded:
@@ -120,16 +130,3 @@ class Problem:
             error.add_note(f"x had shape {x.shape}. {LAYOUT}" if self.vectorized else "It did not happen again.")
             raise error
         return joined([example * np.nan if part is None else part for part in parts])
-
-
-def _weighted(raw: NDArray[Any], weights: Any, log_weights: NDArray[np.float64] | None) -> NDArray[Any]:
-    if weights is None and log_weights is None:
-        return raw
-    values = raw.T if weights is None else raw.T * weights
-    if log_weights is not None:  # In two halves, since the weight alone may be outside the range of doubles.
-        half = np.exp(log_weights / 2)
-        values = values * half * half
-    values = values.T
-    if np.ndim(weights) or log_weights is not None:  # Far out, an overflowed weight times zero is zero.
-        values[raw == 0] = 0
-    return values

@@ -29,7 +29,8 @@ class Block(NamedTuple):
 class _Sums(Work):
     """From a block to the fields of a tally for each of its randomizations, which are drawn where they are needed."""
 
-    def __init__(self, rule: Rule, source: Any, seed: int, key: tuple[int, ...], label: str) -> None:
+    def __init__(self, rule: Rule, source: Any, seed: int, key: tuple[int, ...], label: str, log_unit: float) -> None:
+        self.log_unit = log_unit
         self._rule, self.source, self._seed, self._key, self._label = rule, source, seed, key, label
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,9 +79,10 @@ def block_rows(problem: Problem, total: float = np.inf, efficient: int = Rule.ro
 class Sampler:
     """The tallies of a rule's randomizations. Randomization r depends on the seed, `key` and r alone."""
 
-    def __init__(self, dispatcher: Dispatcher, rule: Rule, key: tuple[int, ...]) -> None:
-        self.rule, self._dispatcher, self._key = rule, dispatcher, key
+    def __init__(self, dispatcher: Dispatcher, rule: Rule, key: tuple[int, ...], log_unit: float = 0) -> None:
+        self.rule, self._dispatcher, self._key, self._log_unit = rule, dispatcher, key, log_unit
         self._label = f"{'.'.join(map(str, key))} {rule.signature}" if dispatcher.checkpoint else ""
+        self._label += f" in {log_unit!r}" if log_unit else ""
         self._work: _Sums | None = None
         self.tallies: list[Tally] = []
         self.count = 0
@@ -135,7 +137,9 @@ class Sampler:
     def _work_at(self, size: int) -> _Sums:
         source = self.rule.source(size)
         if self._work is None or source is not self._work.source:
-            self._work = _Sums(self.rule, source, self._dispatcher.checkpoint.seed, self._key, self._label)
+            self._work = _Sums(
+                self.rule, source, self._dispatcher.checkpoint.seed, self._key, self._label, self._log_unit
+            )
             self._parcel = Parcel(self._work)
         return self._work
 

@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from evenly.integrate.estimate import Estimate, estimate
 from evenly.integrate.notation import plus_minus
 from evenly.integrate.problem import Problem
@@ -24,9 +27,16 @@ class Run:
     """One integrand on its way to a goal, and the evaluations spent so far."""
 
     dispatcher: Dispatcher
-    goal: Goal
+    #: The goal as the user put it.
+    request: Goal
     progress: Progress
     count: int = 0
+    #: Values, estimates and `goal` are in units of e to this power. Only logarithms need any other than 0.
+    log_unit: float = 0.0
+    #: Places that matter, in normal coordinates: those that the user has named, or an event's design points.
+    landmarks: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
+    #: Whether the mass has been searched for.
+    searched: bool = False
     #: The shape of one value, once a probe has seen it.
     shape: tuple[int, ...] | None = None
     #: The estimate that an audit saw last, and the function that gives the figures behind its verdict.
@@ -37,6 +47,10 @@ class Run:
     @property
     def problem(self) -> Problem:
         return self.dispatcher.problem
+
+    @property
+    def goal(self) -> Goal:
+        return self.request.in_unit(self.log_unit) if self.log_unit else self.request
 
     @property
     def seed(self) -> int:
@@ -60,7 +74,7 @@ class Run:
 
     def sampler(self, rule: Rule, key: tuple[int, ...]) -> Sampler:
         """Randomizations of `rule`, independent of those with any other key."""
-        return Sampler(self.dispatcher, rule, key)
+        return Sampler(self.dispatcher, rule, key, self.log_unit)
 
     def advance(self, sampler: Sampler, size: int, replicates: int) -> Estimate:
         """The estimate once `sampler` has that many randomizations of that size."""
@@ -68,7 +82,7 @@ class Run:
         for evaluations in sampler.advance(size, replicates):
             self.spent(evaluations)
         result = estimate(sampler.tallies, self.goal.confidence, self.count)
-        if self.progress.wanted:
+        if self.progress.wanted and not self.log_unit:
             self._note = plus_minus(result.value.flat[0], result.error.flat[0])
         return result
 

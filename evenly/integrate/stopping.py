@@ -1,7 +1,7 @@
 """What the user asked for, and the sizes that get there."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,13 @@ class Goal:
             _tolerance("atol", atol),
             real("confidence", confidence, 0, 1, strict=True),
         )
+
+    def in_unit(self, log_unit: float) -> "Goal":
+        """The same goal for values in units of e to this power."""
+        if self.atol is None:
+            return self
+        with np.errstate(all="ignore"):
+            return replace(self, atol=np.exp(np.log(self.atol) - log_unit))
 
     def fields(self) -> list[Any]:
         """The goal as plain data, for a checkpoint."""

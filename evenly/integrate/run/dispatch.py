@@ -25,6 +25,12 @@ class Work(ABC):
     """How the blocks of one stage, which are ranges of indices, turn into points and then into results."""
 
     failures = Failures.SPARE_OUTLYING
+    #: The values are in units of e to this power.
+    log_unit = 0.0
+
+    def evaluate(self, problem: Problem, block: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
+        """The block's values, and the points where f failed."""
+        return problem.evaluate(functools.partial(self.sample, problem.measure, block), self.failures, self.log_unit)
 
     @abstractmethod
     def sample(self, measure: Measure, block: Any) -> Sample:
@@ -104,10 +110,11 @@ class Dispatcher:
         self._wants_witnesses = bool((values == values[0]).all())
         if not self._wants_witnesses or self.stored("witnesses") is None:
             sample = [part[rows] if np.ndim(part) else part for part in work.sample(self.problem.measure, block)]  # type: ignore[index,arg-type]
-            self.store({"witnesses": [sample, values]})
+            self.store({"witnesses": [sample, values, work.log_unit]})
 
-    def _cross_examine(self, sample: list[Any], old: NDArray[Any]) -> None:
-        [(_, new)] = self._runner.map(_values_at, [self._parcel], [Sample(*sample)], Pace(), lambda _: None)
+    def _cross_examine(self, sample: list[Any], old: NDArray[Any], log_unit: float = 0) -> None:
+        order = Sample(*sample), log_unit
+        [(_, new)] = self._runner.map(_values_at, [self._parcel], [order], Pace(), lambda _: None)
         if not alike(old, new, max(1e-8, 100 * float(np.finfo(old.dtype).eps))):
             raise self.checkpoint.foreign(
                 f"{self.label} now has other values at the {len(old)} points that were kept to recognize it"
@@ -117,7 +124,7 @@ class Dispatcher:
 
 def _do(problem: Problem, work: Work, order: _Order) -> tuple[Any, Any]:
     start = time.perf_counter()
-    values, void = problem.evaluate(functools.partial(work.sample, problem.measure, order.block), work.failures)
+    values, void = work.evaluate(problem, order.block)
     witnesses = None
     if order.wants_witnesses and work.failures is not Failures.PASS_ON and void is None:
         ranked = np.argsort(np.abs(values).reshape(len(values), -1).sum(axis=1), kind="stable")
@@ -141,5 +148,6 @@ def _has_failures(result: Any) -> bool:
     )
 
 
-def _values_at(problem: Problem, sample: Sample) -> NDArray[Any]:
-    return problem.values(lambda: sample._replace(x=sample.x.copy()))
+def _values_at(problem: Problem, order: tuple[Sample, float]) -> NDArray[Any]:
+    sample, log_unit = order
+    return problem.values(lambda: sample._replace(x=sample.x.copy()), log_unit=log_unit)
