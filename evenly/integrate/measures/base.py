@@ -13,6 +13,7 @@ from evenly.runtime.compiled import Reals2, Reals2Out, kernel
 
 #: Normal quantiles are cut off here. The tail beyond, 5e-308, is about the least whose reciprocal is a double.
 FARTHEST = 37.5
+_HALVINGS = 60  # They take a search from that range to the last digit of a double.
 
 
 class Sample(NamedTuple):
@@ -43,6 +44,14 @@ class Measure(Immutable, ABC):
     def sample_normal(self, z: NDArray[np.float64]) -> Sample:
         """The same from the normal quantiles of `u`, which may be overwritten."""
         return self.sample(to_cube(z))
+
+    def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The rows that `sample_normal` takes nearest to those of `x`; here, where each coordinate has its own map."""
+        z, step = np.zeros(x.shape), FARTHEST
+        for _ in range(_HALVINGS):
+            step /= 2
+            z += np.where(self.sample_normal(z.copy()).x < x, step, -step)
+        return z
 
     def face_distance(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """For a `bounded` measure, each row's least distance from a face, as a share of that side's length."""

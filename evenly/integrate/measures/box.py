@@ -1,5 +1,6 @@
 """Lebesgue measure on a box, whose limits may be infinite or reversed."""
 
+import copy
 import functools
 import math
 import sys
@@ -54,6 +55,18 @@ class Box(Measure):
                 "Rescale the variables, or take the mean over it with uniform distributions as the measure."
             )
         return math.ldexp(mantissa, exponent) if mantissa else 0.0
+
+    def uniform(self) -> "Box":
+        """The uniform law on a box that is finite and not empty."""
+        if self.empty or not self.bounded:
+            limits = np.column_stack([self.low, self.high])
+            raise ValueError(
+                f"There is no uniform law on the box {show(limits.tolist())}. Give each side two different finite "
+                "limits, or give the variables' law as measure."
+            )
+        law = copy.copy(self)
+        vars(law)["volume"] = 1.0
+        return law
 
     def axes(self, u: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each side's map and its signed derivative, at a row of `u` for each side."""

@@ -45,6 +45,14 @@ class NormalLaw(Measure):
             np.cumsum(z, axis=1, out=z)
         return Sample(np.add(z, self.mean, out=z) if self.mean.any() else z)
 
+    def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        steps = np.diff(x - self.mean, axis=1, prepend=0) if self.cumulative else x - self.mean
+        if self.factor is None:
+            return steps
+        if self.factor.ndim == 1:
+            return steps / np.where(self.factor > 0, self.factor, np.inf)
+        return steps @ np.linalg.pinv(self.factor)
+
 
 class Gaussian(Immutable):
     """The normal distribution: `Gaussian(d)` is standard, `Gaussian(mean, cov)` general.
