@@ -99,7 +99,7 @@ class TestEveryMethod:
         assert evenly.integrate(f, 4, **options).value == evenly.integrate(bell, 4, **options).value
         assert all(np.array_equal(*pair) for pair in kept)
 
-    @pytest.mark.parametrize(("f", "truth"), [(lambda x: x[:, 0] < 1e-9, 1e-9), (lambda x: 0 * x[:, 0], 0)])
+    @pytest.mark.parametrize(("f", "truth"), [(lambda x: abs(x[:, 0] - 0.3) < 1e-9, 2e-9), (lambda x: 0 * x[:, 0], 0)])
     @pytest.mark.parametrize("goal", [{"max_evals": 2**16}, {"n": 1000}, {"atol": 1e-3}])
     def test_nothing_but_zeros_is_never_silent(self, method, f, truth, goal):
         with pytest.warns(evenly.IntegrationWarning, match="zero at all"):

@@ -49,6 +49,8 @@ class Evidence(Stored):
     stepped: bool
     #: Why the integral may not exist.
     doubt: str
+    #: Whether it has steps of varying height, which equal means cannot give away.
+    jumps: bool = False
 
 
 @dataclass(eq=False)
@@ -145,6 +147,8 @@ class Audit:
             return estimate
         controls = [step for step in self.sampler.rule.steps if isinstance(step, Control)]
         unseen = estimate.unseen + sum(control.unseen(estimate.count) for control in controls) + evidence.unreachable
+        if evidence.jumps:  # A step along an axis can fall between the same two points of every randomization.
+            unseen = unseen + (estimate.high - estimate.low) * missed_volume(estimate.count, estimate.confidence)
         estimate = replace(estimate, doubt=evidence.doubt, final=bool(evidence.doubt))
         if not controls:
             return replace(estimate, unseen=unseen)
@@ -232,9 +236,10 @@ class Audit:
         elif not index < (_CLEARED if was else _HEAVY) and (self.thorough or index >= 1):
             self._doubted = True
             estimate = replace(estimate, doubt=self._spike_words(tail, spike, estimate.count))
-        mass = np.zeros(estimate.value.size)
-        mass[tail.column % mass.size] = 2 * tail.mass(estimate.count, np.fmin(index, _STEEPEST))
-        return replace(estimate, unseen=np.maximum(estimate.unseen, mass.reshape(estimate.value.shape)))
+        mass = np.zeros(estimate.value.shape)
+        mass.flat[tail.column % mass.size] = 2 * tail.mass(estimate.count, np.fmin(index, _STEEPEST))
+        biased = np.where(mass > 0, mass + 2 * estimate.stderr, 0)  # What is missed comes on top of the noise.
+        return replace(estimate, unseen=np.fmax(estimate.unseen, biased))
 
     def _explained(self, spike: NDArray[np.float64]) -> Edge | None:
         """The singular face or corner next to which this point lies."""
@@ -243,7 +248,12 @@ class Audit:
 
     def _spike_words(self, tail: Tail, spike: NDArray[np.float64], count: int) -> str:
         x = np.array2string(self._probe.arguments(spike[None])[0], precision=4, threshold=12, separator=", ")
-        hint = _OTHER_RULES * (self.evidence is None)
+        hint = _OTHER_RULES * (self.evidence is None and not self.run.searched)
+        if self.evidence and self.evidence.jumps:
+            return (
+                f"A few points, such as x = {x}, carry much of the sum (Pareto k = {tail.index:.1f}): the map onto the "
+                "integrand's mass fits it poorly. Spend more, or name a point of each of its parts in places."
+            )
         if tail.index < _GRAZED:
             return (
                 f"A few points carry much of the sum (Pareto k = {tail.index:.1f}). The integral appears to diverge "

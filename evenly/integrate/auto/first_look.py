@@ -58,13 +58,15 @@ class FirstLook:
         run, goal = self._run, self._run.goal
         while not goal.fixed and self._size >= _LARGEST_SIZE:
             last = self.history[-1]
+            if last.doubt:  # What looks like divergence may be mass that a search can reach.
+                break
             if goal.met(last) or goal.hopeless(last):
                 description = described("Scrambled Sobol' points", last) + " There was no need to fit a rule."
                 shares = _main_effects(Spread.of(self._points, self._values))
                 rule = FittedRule(replace(self._plan, points=SortedNet(shares)))
                 return Outcome(self.history, "sobol", description, importance=shares, rule=rule)
             needed = last.count * goal.excess(last)  # At first order, which is about the best that they do.
-            if last.doubt or needed > self._affordable() or 2 * max(needed, last.count) > run.left:
+            if needed > self._affordable() or 2 * max(needed, last.count) > run.left:
                 break
             self._raw.append(run.advance(self._sampler, *self._next(needed)))
             self.history.append(self._audit.review(guarded(self._raw)))

@@ -9,21 +9,24 @@ import numpy as np
 
 from evenly.integrate.audit.faces import inspect_faces
 from evenly.integrate.audit.ladder import Edge
-from evenly.integrate.audit.review import divergence
+from evenly.integrate.audit.review import Evidence, divergence
 from evenly.integrate.auto.catalogue import candidates
 from evenly.integrate.auto.controls.constant import Constant
 from evenly.integrate.auto.evidence.findings import Findings
 from evenly.integrate.auto.evidence.spread import Spread
-from evenly.integrate.auto.evidence.survey import survey
+from evenly.integrate.auto.evidence.survey import Smoothness, survey
 from evenly.integrate.auto.first_look import FirstLook
+from evenly.integrate.auto.locate.stage import Mass, find_design_points, find_mass, is_concentrated
 from evenly.integrate.auto.maps.fold import folded_lattice
 from evenly.integrate.auto.maps.keep_away import keeping_away
 from evenly.integrate.auto.maps.periodize import Periodize
 from evenly.integrate.auto.maps.rotate import align
+from evenly.integrate.auto.points.net import SortedNet
 from evenly.integrate.auto.race import AIM, Entrant, Race
 from evenly.integrate.auto.recovery import recovered
 from evenly.integrate.auto.schedule import Choice, Schedule
 from evenly.integrate.driver import Outcome, described, drive
+from evenly.integrate.meaning import Margin
 from evenly.integrate.parts.plan import FittedRule, Plan, plan_of
 from evenly.integrate.probe import Probe
 from evenly.integrate.rules import given_rule
@@ -32,6 +35,9 @@ from evenly.runtime.seeds import stream
 
 SMALLEST_BUDGET = 900
 MAX_FITTED_DIM = 4096
+_LEAST_TO_LOCATE = 100
+_FOR_A_SPREAD = 128  # The points behind a map from which its survey starts.
+_STEP_RATE, _SMALLEST_SIZE = 0.6, 64  # For a plan that has not been raced: its order, and its first size.
 _MOST_EXTRAPOLATION = 64  # The first size is at most this many times the race's last.
 _FOR_A_MEAN, _FIRST_SIZE = 32, 256  # For a rule that is handed in: the points behind a rough mean, and its first size.
 
@@ -43,33 +49,71 @@ def integrate_automatically(run: Run) -> Outcome:
 
 def _choose(run: Run) -> Choice | Outcome:
     """The stages. They end with a plan, or early with a result."""
-    if run.left < SMALLEST_BUDGET or run.problem.measure.inputs > MAX_FITTED_DIM:
+    dim, is_event = run.problem.measure.inputs, isinstance(run.problem.meaning, Margin)
+    if is_event:
+        find_design_points(run)
+    expects_mass = len(run.landmarks) or (run.problem.meaning.name and run.left < SMALLEST_BUDGET)
+    at_once = expects_mass and run.left >= _LEAST_TO_LOCATE and (is_event or run.left < SMALLEST_BUDGET)
+    if at_once and (mass := find_mass(Probe(run), None, [])) is not None:
+        return _unraced(mass)
+    if run.left < SMALLEST_BUDGET or dim > MAX_FITTED_DIM:
         return _unfitted(run, "Too few evaluations" if run.left < SMALLEST_BUDGET else "Too many variables")
     look = FirstLook(run)  # Sample
-    if (enough := look.outcome()) is not None:
+    if not expects_mass and (enough := look.outcome()) is not None:
         return enough
-    if not (spread := look.spread()).varies:
-        return _unfitted(run, "No variation")
-    edges = look.edges()
-    if doubt := divergence(edges):
+    spread, edges = look.spread(), look.edges()
+    probe = Probe(run, keeping_away(edges, dim))
+    mass = find_mass(probe, spread, edges) if expects_mass or is_concentrated(spread, edges) else None  # Locate
+    alone = mass is not None and mass.decisive
+    if doubt := divergence(mass.edges if mass and alone else edges):
         return look.doubted(doubt)
-    probe = Probe(run, keeping_away(edges, run.problem.measure.inputs))
-    found = Findings(probe, survey(probe, spread, stream(run.seed, 3)))
-    views = [*align(found), found]  # Align
-    race = Race(run, spread, candidates(views))  # Subtract, and choose
+    if not alone and not spread.varies:
+        return _unfitted(run, "No variation")
+    if mass and alone and (mass.stepped or run.left < SMALLEST_BUDGET):
+        return _unraced(mass)
+    views = [] if alone else _views(probe, spread)  # Align
+    views = [*(_views_behind(mass) if mass else []), *views]
+    if mass and not views:
+        return _unraced(mass)
+    found = views[-1]
+    race = Race(run, found.spread, candidates(views))  # Subtract, and choose
     try:
-        return _choice(found, race.run(), edges)
+        return _choice(found, race.run(), edges, mass)
     except KeyboardInterrupt:
-        return Outcome([race.best_estimate() or look.history[-1]], "auto", "The pilot alone.", interrupted=True)
+        if (best := race.best_estimate()) is None and alone:
+            raise
+        return Outcome([best or look.history[-1]], "auto", "The pilot alone.", interrupted=True)
+
+
+def _views(probe: Probe, spread: Spread, rotate: bool = True) -> list[Findings]:
+    """The integrand's survey, after that along its principal directions if those are worth trying."""
+    found = Findings(probe, survey(probe, spread, stream(probe.run.seed, 3)))
+    return [*(align(found) if rotate else []), found]
+
+
+def _views_behind(mass: Mass) -> list[Findings]:
+    run = mass.probe.run
+    count = min(_FOR_A_SPREAD, run.left // 16)
+    points = stream(run.seed, 12).random((count, mass.probe.dim))
+    spread = Spread.of(points, mass.probe.at(points))
+    # A rotation would mix the coordinate that picks the component with the others, or undo the map's own axes.
+    first, *others = mass.mixture.components
+    return _views(mass.probe, spread, not others and 2 * len(first.axes) <= mass.probe.dim) if spread.varies else []
+
+
+def _unraced(mass: Mass) -> Choice:
+    """A net behind the map, whose axes come in order of importance. On a step, no other rule is much better."""
+    importance = 1 / np.arange(1, mass.probe.dim + 1) ** 2
+    plan = Plan(SortedNet(importance / importance.sum()), mass.probe.steps, rate=_STEP_RATE)
+    shape, reasons = mass.probe.run.shape or (), f"The search took {mass.probe.run.count:,} evaluations."
+    evidence = Evidence(
+        0.0, 0.0, 0.0, 1, 0.0, mass.missed + sum(edge.remainder for edge in mass.edges), False, "", True
+    )
+    return Choice(plan, plan.general(), _SMALLEST_SIZE, np.full(shape, mass.size), evidence, None, reasons)
 
 
 def integrate_fitted(run: Run, rule: FittedRule) -> Outcome:
     """Use the rule that an earlier call chose."""
-    dim = run.problem.measure.inputs
-    if not isinstance(rule, FittedRule):
-        raise TypeError(f"rule must be the `rule` of an earlier result, got {rule!r}. For a point set, use points.")
-    if len(rule.importance) != dim:
-        raise ValueError(f"The rule was fitted to {len(rule.importance)} variables, not {dim}. Leave it out.")
     if run.dispatcher.checkpoint:
         run.dispatcher.checkpoint.claim("rule", {"rule": rule.importance})
     return replace(_carried_out(run, lambda run: _adapted(run, plan_of(rule))), rule=rule)
@@ -137,14 +181,16 @@ def _unfitted(run: Run, reason: str) -> Outcome:
     return replace(outcome, description=f"{outcome.description} {reason} to fit a rule to.")
 
 
-def _choice(found: Findings, ranked: list[Entrant], edges: list[Edge]) -> Choice:
+def _choice(found: Findings, ranked: list[Entrant], edges: list[Edge], mass: Mass | None) -> Choice:
     winner, spread = ranked[0], found.spread
     plan = replace(winner.candidate.plan, rate=winner.rate)
     size = min(winner.size_for(AIM), _MOST_EXTRAPOLATION * math.exp(winner.trail[-1][0])) if winner.trail else 0
     # A plan that was made for what a control leaves would not suit the integrand itself.
     reusable = folded_lattice(found) if any(control.fitted for control in plan.controls) else plan
-    evidence = spread.evidence(_unreachable(found.probe.run, plan, edges))
-    importance, reasons = found.survey.importance, _reasons(found, ranked)
+    edges, missed = (mass.edges, mass.missed) if mass and mass.mixture in plan.steps else (edges, 0)
+    evidence = spread.evidence(_unreachable(found.probe.run, plan, edges) + missed)
+    evidence = replace(evidence, jumps=found.survey.smoothness == Smoothness.STEPS and plan.reweights)
+    importance, reasons = None if found.located else found.survey.importance, _reasons(found, ranked)
     return Choice(plan, reusable.general(), size, spread.mean, evidence, importance, reasons, tuple(winner.estimates))
 
 

@@ -1,5 +1,6 @@
 """The sizes at which the chosen plan runs: as the goal suggests, after those that a checkpoint has begun."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from evenly.integrate.audit.review import Audit, Evidence
 from evenly.integrate.auto.race import FIXED_REPLICATES, STOPPING_REPLICATES
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.parts.plan import Plan, Planned
-from evenly.integrate.parts.storage import Stored, packed, unpacked
+from evenly.integrate.parts.storage import Stored, UnknownRecordError, packed, unpacked
 from evenly.integrate.session import Run
 
 _SMALLEST = 64
@@ -66,11 +67,14 @@ class Schedule:
         run, state = self._run, self._state
         if state is None:
             return None
-        goal, (value, error, count) = run.goal, state["reached"]
+        goal, (value, error, count) = run.request.in_unit(state["unit"]), state["reached"]
         close = not (goal.fixed or state["goal"][1]) and np.all(error <= _REFIT * goal.allowed(value))
         if state["goal"] == goal.fields() or (close and count <= goal.budget):
-            run.spent(state["pilot"] - run.count)
-            return unpacked(run.dispatcher.stored("choice"))
+            with contextlib.suppress(UnknownRecordError):  # A later version's plan has to be chosen anew.
+                choice, run.landmarks = unpacked(run.dispatcher.stored("choice"))
+                run.log_unit = state["unit"]
+                run.spent(state["pilot"] - run.count)
+                return choice
         run.spent(0 if goal.fixed or 2 * count > goal.budget else count)
         return None
 
@@ -79,8 +83,9 @@ class Schedule:
         run = self._run
         reached = [choice.mean, run.goal.allowed(choice.mean), run.count]
         self._state = {"goal": run.goal.fields(), "pilot": run.count, "rounds": [], "done": 0, "reached": reached}
+        self._state["unit"] = run.log_unit
         if run.dispatcher.checkpoint:
-            run.dispatcher.store({"choice": packed(choice), "rounds": self._state})
+            run.dispatcher.store({"choice": packed((choice, run.landmarks)), "rounds": self._state})
         return choice
 
     def estimates(self, choice: Choice) -> Iterator[Estimate]:

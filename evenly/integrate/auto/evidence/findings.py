@@ -6,6 +6,7 @@ import numpy as np
 
 from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.auto.evidence.survey import Smoothness, Survey
+from evenly.integrate.auto.maps.mixture import Mixture
 from evenly.integrate.auto.points.lattice import FittedLattice
 from evenly.integrate.parts.interfaces import Points, Step
 from evenly.integrate.parts.plan import Plan
@@ -46,9 +47,14 @@ class Findings:
         return 0.0 if goal.fixed else float(np.min(goal.allowed(self.spread.mean)))
 
     @property
+    def located(self) -> bool:
+        """Whether the integrand is behind a map onto its mass."""
+        return any(isinstance(step, Mixture) for step in self.probe.steps)
+
+    @property
     def tails(self) -> bool:
         """Whether the faces are singular, which holds every unperiodized rule to first order."""
-        return self.survey.steep or self.probe.normal
+        return self.survey.steep or (self.probe.normal and not self.located)
 
     @property
     def inner_peak(self) -> bool:

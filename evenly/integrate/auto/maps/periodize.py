@@ -18,6 +18,7 @@ from evenly.integrate.parts.interfaces import Map
 _RATES = {2: (3, 3, 3, 2.5, 2.5, 1.7, 1.7), 4: (4.4, 4.4, 4.4, 4.4, 2.6)}
 _MOST_LEADING, _LEADING_SHARE = 3, 0.8  # So many variables are periodized alone if they have that much importance.
 _PARTLY_RATE, _PARTLY_TAILS_RATE = 1.45, 1.05  # The other variables then set the order.
+_MOST_LOCATED = 2  # A map onto the mass flattens the faces already, and in more variables a second one only harms.
 _NEGLIGIBLE = 1e-7  # Unless they have less than this importance.
 
 
@@ -51,6 +52,8 @@ def offer(found: Findings) -> Iterator[Candidate]:
     """The maps on all the variables that matter, if they are few; or on a few dominant ones."""
     survey = found.survey
     if survey.smoothness == Smoothness.STEPS or (survey.periodic.all() and not found.tails):
+        return
+    if found.located and found.probe.dim > _MOST_LOCATED:
         return
     beyond = 1 - np.cumsum(np.sort(survey.importance)[::-1])
     active, leading = (int(np.argmax(beyond < share)) + 1 for share in (_NEGLIGIBLE, 1 - _LEADING_SHARE))
