@@ -2,25 +2,22 @@
 
 import os
 import warnings
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
-from evenly.integrate.driver import Outcome
+from evenly.integrate.answer import answer, result_of
+from evenly.integrate.meaning import Logarithm
 from evenly.integrate.measures.box import Box
 from evenly.integrate.methods import method_for
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, Result, make_result
-from evenly.integrate.run.checkpoint import digest
-from evenly.integrate.session import Run, session
+from evenly.integrate.session import session
 from evenly.integrate.stopping import Goal
-from evenly.integrate.verdict import verdict
 from evenly.runtime.seeds import Rng, replayable_seed
-
-_CONSTANT_COMPONENTS = "Components that were constant wherever one looked need not meet the tolerance. "
 
 
 def integrate(
@@ -45,6 +42,8 @@ def integrate(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    log: bool = False,
+    places: ArrayLike | None = None,
 ) -> Result:
     """The integral of `f` over the unit cube or a box, or its expectation under a measure, with an error bar.
 
@@ -55,7 +54,8 @@ def integrate(
         or a formula such as "exp(-sum(x**2))"; or a SymPy expression.
     dim, bounds, measure
         The domain: the unit cube of dimension `dim`; or a (low, high) pair for each coordinate, possibly
-        infinite or reversed; or a `Gaussian`, a `BrownianMotion` or a list of SciPy distributions.
+        infinite or reversed, or two corners as `scipy.optimize.Bounds`; or a `Gaussian`, a `BrownianMotion` or a list
+        of SciPy distributions.
     rtol, atol
         Stop once error <= max(atol, rtol * |value|) in every component. With neither, rtol is 1e-4.
     max_evals
@@ -87,6 +87,11 @@ def integrate(
         A file that keeps the finished work. The same call resumes from it, and a tighter tolerance continues.
     progress
         Whether to show a bar on standard error. By default, long runs on a terminal do.
+    log
+        If True, `f` returns logarithms, of any size or -inf. Read the answer from `log_value` and `log_error`.
+        The tolerances apply to the integral itself.
+    places
+        Points, one in each row, at which `f` has a feature that samples might miss, such as a narrow second mode.
 
     Ctrl-C returns what the finished rounds give. A missed tolerance gives `converged=False` and an
     `IntegrationWarning`; NaN, infinity or a wrong shape from `f` raises `IntegrandError`.
@@ -96,6 +101,7 @@ def integrate(
     (True, 0.054)
     """
     problem = Problem.of(f, dim, bounds, measure, vectorized, getattr(points, "dim", None))
+    problem = replace(problem, meaning=Logarithm()) if log else problem
     goal = Goal.of(rtol, atol, n, max_evals, confidence)
     way = method_for(problem.measure.inputs, method, points, derivative_bounds, rule, randomize)
     if isinstance(problem.measure, Box) and problem.measure.empty:
@@ -105,35 +111,5 @@ def integrate(
         message = warning or "The box has no volume."
         return make_result(0.0, 0.0, 0.0, message=message, seed=replayable_seed(rng), **fields)
 
-    with session(rng, workers, executor, checkpoint, progress) as opened:
-        formula = digest("".join(f.split())) if isinstance(f, str) else None
-        opened.claim(method=way.name, formula=formula)
-        run = opened.run(problem, goal)
-        outcome = way.carry_out(run)
-    return outcome if isinstance(outcome, Result) else _result(run, outcome)
-
-
-def _result(run: Run, outcome: Outcome) -> Result:
-    last = outcome.history[-1]
-    # Two randomizations, which are there for Ctrl-C, give a bar too wide to say anything.
-    rounds = [each for each in (*outcome.trials, *outcome.history) if each.replicates != 2 or each is last]
-    converged, warning = verdict(run.goal, outcome)
-    note = _CONSTANT_COMPONENTS * bool(np.any(last.excused))
-    if warning:
-        warnings.warn(warning, IntegrationWarning, stacklevel=3)
-    return make_result(
-        last.value,
-        last.error,
-        last.stderr,
-        n_evals=run.count,
-        converged=converged,
-        method=outcome.method,
-        seed=run.seed,
-        confidence=run.goal.confidence,
-        message=f"{outcome.description} {note}{warning}".strip(),
-        bound=outcome.bound,
-        importance=outcome.importance,
-        rule=outcome.rule,
-        diagnostics=run.diagnostics(),
-        history=[(each.spent, each.value, each.error) for each in rounds],
-    )
+    run, outcome = answer(problem, goal, way, places, session(rng, workers, executor, checkpoint, progress), f)
+    return outcome if isinstance(outcome, Result) else result_of(run, outcome, run.goal, run.log_unit)

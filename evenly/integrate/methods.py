@@ -9,6 +9,8 @@ from evenly.integrate.auto.pipeline import integrate_automatically, integrate_fi
 from evenly.integrate.driver import Outcome, drive
 from evenly.integrate.guaranteed import integrate_with_bounds
 from evenly.integrate.mdi.front import insist_on_iteration, try_iteration
+from evenly.integrate.parts.interfaces import Step
+from evenly.integrate.parts.plan import FittedRule, plan_of
 from evenly.integrate.result import Result
 from evenly.integrate.rules import given_rule
 from evenly.integrate.session import Run
@@ -24,6 +26,8 @@ class Method:
 
     name: str
     carry_out: Callable[[Run], Outcome | Result]
+    #: The maps that it is known to use.
+    maps: tuple[Step, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,19 @@ def _fixed(request: _Request) -> Method:
     return Method(rule.signature, functools.partial(drive, rule=rule))
 
 
+def _fitted(request: _Request) -> Method:
+    rule = request.rule
+    if not isinstance(rule, FittedRule):
+        raise TypeError(f"rule must be the `rule` of an earlier result, got {rule!r}. For a point set, use points.")
+    if len(rule.importance) != request.dim:
+        raise ValueError(f"The rule was fitted to {len(rule.importance)} variables, not {request.dim}. Leave it out.")
+    return Method("rule", functools.partial(integrate_fitted, rule=rule), plan_of(rule).steps)
+
+
 _WAYS: dict[str, Callable[[_Request], Method]] = {
     "auto": lambda _: Method("auto", lambda run: try_iteration(run) or integrate_automatically(run)),
     "mdi": lambda _: Method("method", insist_on_iteration),
-    "rule": lambda request: Method("rule", lambda run: integrate_fitted(run, request.rule)),
+    "rule": _fitted,
     "derivative_bounds": lambda request: Method(
         "derivative_bounds", lambda run: integrate_with_bounds(run, request.derivative_bounds)
     ),
@@ -52,7 +65,9 @@ _WAYS: dict[str, Callable[[_Request], Method]] = {
 }
 
 
-def method_for(dim: int, method: str, points: Any, derivative_bounds: Any, rule: Any, randomize: Any) -> Method:
+def method_for(
+    dim: int, method: str, points: Any = None, derivative_bounds: Any = None, rule: Any = None, randomize: Any = None
+) -> Method:
     """The method that these arguments of `integrate` ask for, on `dim` uniform inputs."""
     request = _Request(
         dim, choice("method", method, METHODS), points, derivative_bounds, rule, randomization_name(randomize)

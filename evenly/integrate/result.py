@@ -38,7 +38,7 @@ class Result:
     confidence: float
     #: What was done, and what to change if the result has not converged.
     message: str
-    #: The logarithms of |value| and of error, which `mdi` keeps even where those are outside the range of doubles.
+    #: The logarithms of |value| and of error, which `log=True` and `mdi` keep even where those are outside the range of doubles.
     log_value: Any
     log_error: Any
     #: With `derivative_bounds`, the root-mean-square error that they guarantee; otherwise None.
@@ -107,11 +107,11 @@ def _figure(name: str, value: Any) -> str:
 
 def make_result(value: Any, error: Any, stderr: Any, kind: Any = Result, **fields: Any) -> Any:
     """A result of this kind, with Python numbers for scalars and read-only arrays otherwise."""
-    corner = error * (1 + 1j) if np.iscomplexobj(value) else error
     with np.errstate(all="ignore"):
+        corner = error * (1 + 1j) if np.iscomplexobj(value) else error
         for name, size in (("log_value", value), ("log_error", error)):
             fields[name] = plain(fields[name] if name in fields else np.log(np.abs(size)))
-    low, high, value, error, stderr = map(plain, (value - corner, value + corner, value, error, stderr))
+        low, high, value, error, stderr = map(plain, (value - corner, value + corner, value, error, stderr))
     fields["history"] = tuple((count, *map(plain, rest)) for count, *rest in fields.get("history", ()))
     return kind(value=value, error=error, interval=(low, high), stderr=stderr, **fields)
 

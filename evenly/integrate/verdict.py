@@ -8,7 +8,7 @@ from evenly.integrate.stopping import Goal, furthest
 CANCELLING = "Values of both signs cancel to what may be zero, which no rtol can reach: set atol"
 
 
-def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
+def verdict(goal: Goal, outcome: Outcome, log_unit: float = 0) -> tuple[bool, str]:
     """`converged`, and a warning unless there is nothing to warn of."""
     history, last = outcome.history, outcome.history[-1]
     if outcome.interrupted:
@@ -28,7 +28,7 @@ def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
         which = "f" if blank.all() else f"Component {np.argwhere(blank)[0].tolist()} of f"
         return goal.has_tolerance and goal.met(last), (
             f"{which} was zero at all {last.count:,} points, so it may live on a set too small to hit; its error bar "
-            "supposes values of size 1 there. Narrow the domain or move the measure toward that set."
+            "supposes values of size 1 there. Narrow the domain, or name a point of that set in places."
         )
     allowed = goal.allowed(last.value)
     if outcome.bound is not None and outcome.bound > allowed.min():
@@ -43,11 +43,16 @@ def verdict(goal: Goal, outcome: Outcome) -> tuple[bool, str]:
     worst = furthest(np.where(last.excused, 0, last.error), allowed)
     error, wanted, value = last.error[worst], allowed[worst], last.value[worst]
     where = f" in component {list(worst)}" if worst else ""
-    missed = f"The error {error:.2g}{where} is above the tolerance {wanted:.2g} after {last.spent:,} evaluations. "
+    # With a unit, the figures themselves may be past the range of doubles.
+    kind, size = ("relative error", abs(value) or 1) if log_unit else ("error", 1)
+    missed = (
+        f"The {kind} {error / size:.2g}{where} is above the tolerance {wanted / size:.2g} "
+        f"after {last.spent:,} evaluations. "
+    )
     if goal.needs_atol(value, error, last.magnitude[worst]):
         return (False, missed + f"{CANCELLING}, such as {2 * error:.0e}.")
     if wanted < last.rounding[worst]:
-        return False, missed + f"Rounding alone is {last.rounding[worst]:.1g}: loosen rtol or atol."
+        return False, missed + f"Rounding alone is {last.rounding[worst] / size:.1g}: loosen rtol or atol."
     if np.broadcast_to(last.flat, allowed.shape)[worst]:
         return False, missed + (
             "What was sampled had one value at every point, and the bar covers the volume that they may all have "

@@ -154,6 +154,8 @@ def _doubt(solver: Solver, found: Refined, goal: Goal) -> str:
 
 def insist_on_iteration(run: Run) -> Result:
     """The result of "gauss", for `method="mdi"`."""
+    if run.problem.meaning.name:
+        raise ValueError("method='mdi' integrates the values of f themselves. Leave it out, or give it exp(f).")
     solver = Solver(run.problem)
     if not isinstance(solver.measure, UnitCube | Box | NormalLaw) or run.goal.fixed:
         raise ValueError("method='mdi' needs a box or a Gaussian measure, and a tolerance rather than n.")
@@ -169,6 +171,8 @@ def try_iteration(run: Run) -> Result | None:
 
     Here an evaluation is one pass over the formula's factors at one node, or at one pair of nodes in a chain.
     """
+    if run.problem.meaning.name or len(run.landmarks):
+        return None
     solver, goal, fields = Solver(run.problem), run.goal, _fields(run)
     try:
         if solver.tree is None or goal.budget < 256 or not solver.smooth:

@@ -1,0 +1,115 @@
+"""What the front doors share: from a problem and a method to a result."""
+
+import warnings
+from contextlib import AbstractContextManager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from evenly.integrate.driver import Outcome
+from evenly.integrate.measures.base import Measure
+from evenly.integrate.methods import Method
+from evenly.integrate.probe import Probe
+from evenly.integrate.problem import Problem
+from evenly.integrate.result import IntegrationWarning, Result, make_result
+from evenly.integrate.run.checkpoint import digest
+from evenly.integrate.session import Run, Session
+from evenly.integrate.stopping import Goal
+from evenly.integrate.verdict import verdict
+from evenly.runtime.checks import integer, show
+from evenly.runtime.seeds import stream
+
+MOST_PLACES = 1000
+_FOR_A_UNIT, _UNIT_SHARE = 64, 1 / 16  # The points whose largest logarithm is the first unit, and their most budget.
+_CONSTANT_COMPONENTS = "Components that were constant wherever one looked need not meet the tolerance. "
+
+
+def answer(
+    problem: Problem,
+    goal: Goal,
+    way: Method,
+    places: ArrayLike | None,
+    resources: AbstractContextManager[Session],
+    given: Any = None,
+) -> tuple[Run, Outcome | Result]:
+    """Carry the method out. If the integrand was `given` as a formula, a checkpoint knows it by its text."""
+    if places is not None and way.name != "auto":
+        raise ValueError("places guides the search of method='auto'. Leave it out, or leave out the other method.")
+    landmarks = _landmarks(problem.measure, places)
+    with resources as opened:
+        formula = digest("".join(given.split())) if isinstance(given, str) else None
+        more = {"question": problem.meaning.name, "places": digest(landmarks) if len(landmarks) else None}
+        opened.claim(method=way.name, formula=formula, **{name: fact for name, fact in more.items() if fact})
+        run = opened.run(problem, goal)
+        run.landmarks = landmarks
+        if problem.meaning.logarithmic:
+            run.log_unit = _first_unit(run, way)
+        return run, way.carry_out(run)
+
+
+def _landmarks(measure: Measure, places: ArrayLike | None) -> NDArray[np.float64]:
+    """The normal coordinates of the user's places."""
+    try:
+        x = np.array([] if places is None else places, float)
+    except (TypeError, ValueError):
+        x = np.array([np.nan])
+    if not x.size:
+        return np.empty((0, measure.inputs))
+    x = x.reshape(-1, 1) if measure.dim == 1 and x.ndim < 2 else np.atleast_2d(x)
+    if x.shape[1:] != (measure.dim,) or not np.isfinite(x).all():
+        raise ValueError(f"places must be finite points with {measure.dim} coordinates each, got {show(places)}.")
+    integer("The number of places", len(x), 1, MOST_PLACES, "Split the domain, and add up the results.")
+    return measure.quantiles_of(x)
+
+
+def _first_unit(run: Run, way: Method) -> float:
+    """The largest logarithm at a few points, which come from where the method's own will."""
+    count = int(min(_FOR_A_UNIT, _UNIT_SHARE * run.goal.budget))
+    if count < 1:
+        return 0.0
+    logs = Probe(run, way.maps).guide(stream(run.seed, 9).standard_normal((count, run.problem.measure.inputs)))
+    return float(np.rint(logs[np.isfinite(logs)].max())) if np.isfinite(logs).any() else 0.0
+
+
+def result_of(
+    run: Run, outcome: Outcome, goal: Goal, log_unit: float, kind: Any = Result, warn: bool = True, **fields: Any
+) -> Any:
+    """The result of this kind for an outcome and a goal that are both in units of exp(`log_unit`)."""
+    last = outcome.history[-1]
+    # Two randomizations, which are there for Ctrl-C, give a bar too wide to say anything.
+    rounds = [each for each in (*outcome.trials, *outcome.history) if each.replicates != 2 or each is last]
+    converged, warning = verdict(goal, outcome, log_unit)
+    note = _CONSTANT_COMPONENTS * bool(np.any(last.excused))
+    if warning and warn:
+        warnings.warn(warning, IntegrationWarning, stacklevel=3)
+    # A logarithm's last digit is a relative error of its exponential.
+    error = last.error + np.spacing(abs(log_unit)) * np.abs(last.value) if log_unit else last.error
+    if log_unit:
+        with np.errstate(divide="ignore"):
+            fields |= {"log_value": np.log(np.abs(last.value)) + log_unit, "log_error": np.log(error) + log_unit}
+    return make_result(
+        _unscaled(last.value, log_unit),
+        _unscaled(error, log_unit),
+        _unscaled(last.stderr, log_unit),
+        kind=kind,
+        n_evals=run.count,
+        converged=converged,
+        method=outcome.method,
+        seed=run.seed,
+        confidence=goal.confidence,
+        message=f"{outcome.description} {note}{warning}".strip(),
+        bound=outcome.bound,
+        importance=outcome.importance,
+        rule=outcome.rule,
+        diagnostics=run.diagnostics(),
+        history=[(each.spent, _unscaled(each.value, log_unit), _unscaled(each.error, log_unit)) for each in rounds],
+        **fields,
+    )
+
+
+def _unscaled(numbers: Any, log_unit: float) -> Any:
+    if not log_unit:
+        return numbers
+    with np.errstate(all="ignore"):
+        return np.sign(numbers) * np.exp(np.log(np.abs(numbers)) + log_unit)
