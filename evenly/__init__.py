@@ -27,6 +27,7 @@ from evenly.integrate.mdi.front import mdi
 from evenly.integrate.mdi.tensorization import Tensorization
 from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
+from evenly.integrate.questions import ExpectationResult, ProbabilityResult, expectation, probability
 from evenly.integrate.result import IntegrationWarning, Result
 from evenly.randomize.as_engine import qmc_engine
 from evenly.randomize.fixed_vector import randomized_error
@@ -41,6 +42,7 @@ __all__ = [
     "BrownianMotion",
     "Construction",
     "DigitalNet",
+    "ExpectationResult",
     "Gaussian",
     "Guarantee",
     "IntegrandError",
@@ -53,6 +55,7 @@ __all__ = [
     "PODWeights",
     "PointSet",
     "PolynomialLattice",
+    "ProbabilityResult",
     "ProductWeights",
     "ProjectionWeights",
     "Result",
@@ -64,6 +67,7 @@ __all__ = [
     "build",
     "dcbc",
     "digital_shift",
+    "expectation",
     "icbc",
     "integrate",
     "interlace",
@@ -75,6 +79,7 @@ __all__ = [
     "normal_quantile",
     "nus",
     "plot",
+    "probability",
     "qmc_engine",
     "random_prime",
     "randomized_error",
