@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,7 +20,7 @@ from evenly.cli.workers import placement
 from evenly.integrate.formula.evaluate import constant_value
 from evenly.integrate.formula.parse import implied_dimension, parse
 from evenly.integrate.methods import METHODS
-from evenly.integrate.notation import count_of
+from evenly.integrate.notation import count_of, plus_minus
 from evenly.runtime.checks import MAX_DIM, integer
 
 Bounds = Annotated[
@@ -35,6 +36,14 @@ Atol = Annotated[float | None, typer.Option(help="Absolute tolerance.")]
 Budget = Annotated[int | None, count_option("--n", help="Spend this many evaluations instead.")]
 MaxEvals = Annotated[int | None, count_option(help="The most evaluations for a tolerance; 2^26 by default.")]
 Method = Annotated[str, typer.Option(help=f"One of {', '.join(METHODS)}.")]
+Confidence = Annotated[float, typer.Option(help="The confidence of the error bar.")]
+Places = Annotated[
+    list[str] | None,
+    typer.Option("--place", metavar="X1,X2,...", help="A point where samples might miss a feature. May be repeated."),
+]
+Workers = Annotated[int, typer.Option(help="Processes, or threads for a formula; -1 for one on each core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")]
+Checkpoint = Annotated[Path | None, typer.Option(help="A file that keeps finished work, to resume from.")]
 Vectorized = Annotated[bool, typer.Option(help="Whether the function takes all the points at once.")]
 
 
@@ -47,7 +56,7 @@ def run(
     atol: Atol = None,
     n: Budget = None,
     max_evals: MaxEvals = None,
-    confidence: Annotated[float, typer.Option(help="The confidence of the error bar.")] = 0.99,
+    confidence: Confidence = 0.99,
     method: Method = "auto",
     points: Annotated[str | None, typer.Option(help="The point set to use: sobol, or a file.")] = None,
     b: criteria.CoordinateBounds = None,
@@ -55,9 +64,11 @@ def run(
     randomize: Randomize = None,
     vectorized: Vectorized = True,
     seed: Seed = None,
-    workers: Annotated[int, typer.Option(help="Processes, or threads for a formula; -1 for one on each core.")] = 1,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on.")] = None,
-    checkpoint: Annotated[Path | None, typer.Option(help="A file that keeps finished work, to resume from.")] = None,
+    workers: Workers = 1,
+    scheduler: Scheduler = None,
+    checkpoint: Checkpoint = None,
+    log: Annotated[bool, typer.Option("--log", help="The integrand gives logarithms, of any size.")] = False,
+    places: Places = None,
     json: Json = False,
 ) -> None:
     """Integrate over the unit cube, a box, or normal variables."""
@@ -80,9 +91,20 @@ def run(
             vectorized=vectorized,
             rng=seed,
             checkpoint=checkpoint,
+            log=log,
+            places=points_named(places),
             **stack.enter_context(placement(f, workers, scheduler)),
         )
-    report(result, json)
+    report(result, json, [f"Its logarithm is {log_text(result)}."] * (log and np.ndim(result.value) == 0))
+
+
+def log_text(result: evenly.Result) -> str:
+    return plus_minus(result.log_value, np.exp(result.log_error - result.log_value))
+
+
+def points_named(texts: list[str] | None) -> list[list[float]] | None:
+    """`places` from lists of coordinates."""
+    return [[_limit(number) for number in text.split(",")] for text in texts] if texts else None
 
 
 def domain(f: object, dim: int | None, bounds: list[str] | None, normal: bool) -> dict[str, Any]:
@@ -96,12 +118,12 @@ def domain(f: object, dim: int | None, bounds: list[str] | None, normal: bool) -
     return {"dim": dim, "bounds": limits, "measure": evenly.Gaussian(dim) if normal else None}
 
 
-def report(result: evenly.Result, json: bool) -> None:
-    """Print a result, and fail if it has not converged."""
+def report(result: evenly.Result, json: bool, more: Sequence[str] = ()) -> None:
+    """Print a result and any `more` lines, and fail if it has not converged."""
     if json:
         print_json({field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr})
     else:
-        print(result)
+        print(result, *more, sep="\n")
         if result.method == "mdi":
             print(f"{count_of(result.n_evals)} {'points' if result.seed is None else 'evaluations'}.")
         else:
@@ -124,5 +146,5 @@ def box_limits(texts: list[str]) -> list[list[float]] | list[float]:
 
 def _limit(text: str) -> float:
     if (value := constant_value(parse(text, {}))).ndim or np.iscomplexobj(value):
-        raise ValueError(f"A limit must be one real number, such as 2*pi or -inf; got {text!r}.")
+        raise ValueError(f"A limit or a coordinate must be one real number, such as 2*pi or -inf; got {text!r}.")
     return float(value)

@@ -54,3 +54,17 @@ def test_exit_status(cli, args, status, message):
     run = cli("integrate", *args)
     assert run.status == status
     assert message in run.err
+
+
+def test_logarithms_and_places(cli):
+    run = cli("integrate", "-5000 - sum((x - 3)**2)", "--dim", 2, "--bounds", "-inf:inf", "--log", "--place", "3,pi")
+    assert run.status == 0
+    assert "Its logarithm is -4998.855" in run.out
+
+
+def test_probability(cli):
+    args = "probability", "10 - sum(x)", "--dim", 4, "--normal", "--seed", 0
+    assert "Design point with index 5.000: [2.5, 2.5, 2.5, 2.5]" in cli(*args).out
+    found = cli(*args, "--json").json
+    assert abs(found["value"] - math.erfc(5 / math.sqrt(2)) / 2) <= found["error"]
+    assert found["design_points"] == [pytest.approx([2.5] * 4)]
