@@ -138,3 +138,18 @@ def test_lognormal_diffusion(example):
     assert rows["level"][1][1] / rows["level"][2][1] == pytest.approx(4, rel=0.3)
     assert rows["saving in cost"][0][0] == pytest.approx(one_cost / many_cost, abs=0.06)
     assert Path("diffusion_lognormal.png").exists()
+
+
+def test_model_comparison(example):
+    rows = example("model_comparison.py")
+    for name in ("line", "parabola"):
+        [[found, bar, by_hand, _]] = rows[name]
+        assert abs(found - by_hand) <= bar + 1e-5 < 2e-4
+    assert rows["posterior mean of its curvature"][0][0] == pytest.approx(0.4, abs=0.3)
+
+
+def test_failure_of_the_diffusion_model(example):
+    rows = example("diffusion_failure.py", "--mesh", 0, "--lines", 40)
+    [[value, bar, solves]], [[check, its_bar]] = rows["probability"], rows["by lines"]
+    assert abs(value - check) <= bar + its_bar < value / 2 < 1e-3
+    assert solves <= 2000
