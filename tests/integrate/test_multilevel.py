@@ -139,3 +139,23 @@ def test_differences_that_do_not_fall_never_converge():
     with pytest.warns(evenly.IntegrationWarning, match="do not fall"):
         r = evenly.multilevel(lambda x, k: x[:, 0] / 1000 + (k == 0), 1, costs=[1] * 12, atol=0.01, rng=0)
     assert (r.converged, r.bias) == (False, math.inf)
+
+
+@pytest.mark.parametrize("bounds", [[(0, 0), (1, 2)], lambda level: [(0, 0), (1, 2 + level)]], ids=["one", "by level"])
+def test_corners_taken_for_pairs_give_zero_and_one_warning(bounds):
+    with pytest.warns(evenly.IntegrationWarning, match=r"two corners.*scipy\.optimize\.Bounds") as caught:
+        r = evenly.multilevel(geometric, bounds=bounds, costs=lambda k: 2**k, max_cost=1e5, rng=0)
+    assert [(warning.filename, str(warning.message)) for warning in caught] == [(__file__, r.message)]
+    assert (r.value, r.error, r.n_evals, r.converged) == (0, 0, 0, True)
+
+
+def test_a_box_that_is_plainly_empty_gives_zero_and_no_warning():
+    r = evenly.multilevel(geometric, bounds=[(0, 0), (0, 1)], costs=lambda k: 2**k, max_cost=1e5, rng=0)
+    assert (r.value, r.error, r.cost, r.levels, r.converged) == (0, 0, 0, (), True)
+
+
+def test_a_box_that_is_empty_at_one_level_leaves_the_others_their_parts():
+    boxes = [[(0, 0), (1, 2)], [(0, 1), (0, 2)]]
+    with pytest.warns(evenly.IntegrationWarning, match="two corners"):
+        r = evenly.multilevel(lambda x, k: x[:, 0], bounds=boxes.__getitem__, costs=[1, 1], levels=2, atol=0.01, rng=0)
+    assert abs(r.value - 1) <= r.error <= 0.01

@@ -17,6 +17,11 @@ from evenly.integrate.verdict import CANCELLING
 _BIAS_SHARE = 0.5
 
 
+def first_levels(most: int, fixed: bool, rate: float | None) -> int:
+    """The number of levels to begin with. An unknown rate needs three differences to show."""
+    return most if fixed else min(most, 3 + (rate is None))
+
+
 @dataclass
 class Climb:
     """`rung(level)` makes a level, of which there are `most`. If `fixed`, all are used and the bias does not count."""
@@ -47,8 +52,7 @@ class Climb:
 
     def readings(self) -> Iterator[tuple[Reading, tuple[Level, ...]]]:
         """The state after the first points, and after each addition."""
-        # An unknown rate needs three differences to show.
-        first = [self.rung(k) for k in range(self.most if self.fixed else min(self.most, 3 + (self.rate is None)))]
+        first = [self.rung(k) for k in range(first_levels(self.most, self.fixed, self.rate))]
         if (needed := sum(rung.next_cost for rung in first)) > self.budget:
             raise ValueError(
                 f"The first points on {len(first)} levels cost {needed:.3g}, more than max_cost = {self.budget:.3g}. "

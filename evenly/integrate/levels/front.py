@@ -1,6 +1,7 @@
 """`multilevel`."""
 
 import functools
+import math
 import os
 import warnings
 from collections.abc import Callable, Sequence, Sized
@@ -12,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.integrate.audit.review import Audit
-from evenly.integrate.levels.climb import Climb
+from evenly.integrate.levels.climb import Climb, first_levels
 from evenly.integrate.levels.ladder import Rung
 from evenly.integrate.levels.result import MultilevelResult
+from evenly.integrate.measures.box import Box
 from evenly.integrate.measures.marginals import quantile_of
 from evenly.integrate.problem import Problem
 from evenly.integrate.result import IntegrationWarning, make_result, plain
@@ -22,7 +24,7 @@ from evenly.integrate.rules import given_rule
 from evenly.integrate.session import session
 from evenly.integrate.stopping import DEFAULT_MAX_EVALS, Goal
 from evenly.runtime.checks import choice, integer, real, show
-from evenly.runtime.seeds import Rng
+from evenly.runtime.seeds import Rng, replayable_seed
 
 MAX_LEVELS = 32
 
@@ -96,17 +98,28 @@ def multilevel(
 
     goal = Goal.of(rtol, atol, None, None, confidence)
     budget = DEFAULT_MAX_EVALS * cost(0) if max_cost is None else real("max_cost", max_cost, 0, strict=True)
+
+    @functools.cache
+    def problem(level: int) -> Problem:
+        domain = (d(level) if callable(d) and not quantile_of(d) else d for d in (dim, bounds, measure))
+        return Problem.of(_AtLevel(f, level), *domain, vectorized, getattr(points, "dim", None))  # type: ignore[call-arg,arg-type]
+
+    first = [problem(level).measure for level in range(first_levels(most, fixed, rate))]
+    empty = [box for box in first if isinstance(box, Box) and box.empty]
+    if mistake := next((box.warning for box in empty if box.warning), ""):
+        warnings.warn(mistake, IntegrationWarning, stacklevel=2)
+    if len(empty) == len(first):
+        return _zero(mistake or "The box has no volume.", replayable_seed(rng), goal.confidence)
+
     with session(rng, workers, executor, checkpoint, progress) as opened:
         saved = opened.checkpoint
 
         @functools.cache
         def rung(level: int) -> Rung:
-            domain = (d(level) if callable(d) and not quantile_of(d) else d for d in (dim, bounds, measure))
-            problem = Problem.of(_AtLevel(f, level), *domain, vectorized, getattr(points, "dim", None))  # type: ignore[call-arg,arg-type]
-            rule = given_rule(method, points, problem.measure.inputs, None)
+            rule = given_rule(method, points, problem(level).measure.inputs, None)
             if not level:
                 opened.claim(method=f"multilevel {rule.signature}")
-            run = opened.run(problem, goal, f"level {level}")
+            run = opened.run(problem(level), goal, f"level {level}")
             sizes = [size for size in rule.sizes if size >= (2 if level else 16)] or [rule.sizes[-1]]
             sampler = run.sampler(rule, (5, level))
             # The finer levels have few and costly points, and are often zero by design.
@@ -149,6 +162,13 @@ def multilevel(
         cost=sum(part.cost for part in parts),
         levels=parts,
     )
+
+
+def _zero(message: str, seed: int, confidence: float) -> MultilevelResult:
+    """The integral over a box with no volume."""
+    fields = {"n_evals": 0, "converged": True, "method": "exact", "seed": seed, "confidence": confidence}
+    parts = {"statistical_error": 0.0, "bias": 0.0, "rate": math.nan, "cost": 0.0, "levels": ()}
+    return make_result(0.0, 0.0, 0.0, MultilevelResult, message=message, **fields, **parts)
 
 
 @dataclass(frozen=True)
