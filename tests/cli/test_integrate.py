@@ -11,6 +11,16 @@ def test_json_is_one_object_with_the_results_fields(cli):
     assert abs(run.json["value"] - (math.sqrt(math.pi) / 2 * math.erf(1)) ** 10) <= run.json["error"]
 
 
+def test_json_has_the_diagnostics(cli):
+    run = cli("integrate", "1 / x1 + x2", "--seed", 0, "--json")
+    figures = run.json["diagnostics"]
+    assert (run.status, run.json["converged"]) == (1, False)
+    assert figures["growth"] == {"as x1 -> 0": pytest.approx(1, abs=0.01)}
+    assert "appears to diverge as x1 -> 0" in figures["doubt"]
+    figures = cli("integrate", "abs(x1 - x2)", "--seed", 0, "--json").json["diagnostics"]
+    assert (figures["doubt"], figures["growth"], figures["failures"], figures["constant"]) == ("", {}, 0, False)
+
+
 @pytest.mark.parametrize(
     ("args", "value"),
     [

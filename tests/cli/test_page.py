@@ -78,6 +78,15 @@ def test_a_mistake_appears_as_text_beside_its_field_and_goes_once_mended(page):
     expect(message).to_be_hidden()
 
 
+def test_a_doubtful_integral_shows_the_warning_and_the_diagnostics(page):
+    form = page.locator("#integrate")
+    form.get_by_label("Dimension").fill("2")
+    form.get_by_label("Formula", exact=True).fill("1 / x1 + x2")
+    form.get_by_role("button", name="Integrate").click()
+    for name, text in [("Converged", "No"), ("Method", "diverge as x1 -> 0"), ("Diagnostics", "growth 1 as x1 -> 0")]:
+        expect(form.locator(f"dt:text-is('{name}') + dd")).to_contain_text(text)
+
+
 def test_a_long_search_shows_progress_and_can_be_cancelled(page):
     form = page.locator("#build")
     form.get_by_label("Size").fill("60000")
