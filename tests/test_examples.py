@@ -100,7 +100,7 @@ def test_interlacing_rates(example):
 
 
 def test_option_prices(example):
-    rows = example("option_prices.py", "--level", 13, "--runs", 4)
+    rows = example("option_prices.py", "--level", 13, "--runs", 32)
     for name, dimensions in (("geometric Asian", 64), ("geometric basket", 10), ("barrier", 64)):
         [[dim, price, bar, exact, monte_carlo, _, ours]] = rows[name]
         assert dim == dimensions
