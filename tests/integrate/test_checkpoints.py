@@ -13,6 +13,7 @@ from scipy import stats
 
 import evenly
 from evenly.integrate.auto import pipeline
+from evenly.integrate.parts.storage import Stored
 from evenly.integrate.run.journal import Journal
 
 B = 0.8 / np.arange(1, 6) ** 2
@@ -261,3 +262,13 @@ def test_ctrl_c_on_a_small_budget_gives_a_result_and_resumes(method, path):
     whole = evenly.integrate(Counted(), **call, checkpoint=path)
     assert abs(partial.value - whole.value) <= partial.error
     assert bits(whole) == bits(evenly.integrate(Counted(), **call))
+
+
+def test_a_plan_with_an_unknown_part_is_refused_with_a_remedy(tmp_path, monkeypatch):
+    call = {"f": lambda x: np.abs(x[:, 0] - x[:, 1]), "dim": 2, "n": 2**13, "rng": 0, "checkpoint": tmp_path / "run"}
+    evenly.integrate(**call)
+    before = call["checkpoint"].read_bytes()
+    monkeypatch.delitem(Stored.known, "Plan")
+    with pytest.raises(ValueError, match=r"has a part, Plan, .* Upgrade evenly"):
+        evenly.integrate(**call)
+    assert call["checkpoint"].read_bytes() == before

@@ -45,7 +45,10 @@ def unpacked(data: Any) -> Any:
     try:
         return Stored.known[data["record"]](**{name: unpacked(field) for name, field in data["fields"].items()})
     except (KeyError, TypeError):
-        raise UnknownRecordError(data.get("record")) from None
+        raise UnknownRecordError(
+            f"The checkpoint's plan has a part, {data.get('record')}, that this version of evenly cannot use. "
+            "Upgrade evenly, or name a new file."
+        ) from None
 
 
 def signature(value: Any) -> str:
