@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 
 import evenly
+from evenly.integrate.auto import catalogue
+from evenly.integrate.parts.storage import Stored
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -42,7 +44,7 @@ def slurm(tmp_path, monkeypatch):
         (folder / name).write_text(f"#!/usr/bin/env bash\n{body}\n")
         (folder / name).chmod(0o755)
     monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     extra = ["--host 127.0.0.1", "--no-dashboard", "--dashboard-address 127.0.0.1:0"]
     with dask.config.set({"jobqueue.slurm.scheduler-options": loopback, "jobqueue.slurm.worker-extra-args": extra}):
@@ -66,6 +68,9 @@ def run_line(line, cli):
 def test_code_blocks_run_and_links_lead_somewhere(page, cli, slurm, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    # A page may add a part, which other tests must not meet.
+    monkeypatch.setattr(catalogue, "OFFERS", catalogue.OFFERS)
+    monkeypatch.setattr(Stored, "known", dict(Stored.known))
     text, names = page.read_text(), {"__name__": "__main__"}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if file := re.match(r"# (\w+\.py)\n", code):
