@@ -3,11 +3,13 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 from evenly.integrate.orthant.ordering import staircase
 from evenly.integrate.orthant.region import Region
+from evenly.integrate.orthant.tilting import minimax_tilt
 from evenly.integrate.orthant.univariate import moments
+from evenly.integrate.orthant.weights import Weights
 
 INF = math.inf
 
@@ -52,3 +54,34 @@ def test_a_staircase_keeps_the_correlations_and_starts_with_the_least_probable_l
     assert not np.triu(found.rows[found.starts[:-1]], 1).any()
     masses = [special.ndtr(each.high) - special.ndtr(each.low) for each in (found, region)]
     assert masses[0][0] == pytest.approx(masses[1].min())
+
+
+# The tilt and the weights.
+
+
+def log_weights_by_definition(region, means, points):
+    variables, logs = np.zeros((region.rank, points.shape[1])), 0
+    for k, (row, mean) in enumerate(zip(region.rows, means, strict=True)):
+        low, high = ((limit[k] - row @ variables) / row[k] - mean for limit in (region.low, region.high))
+        logs += np.log(
+            np.where(low > 0, stats.norm.sf(low) - stats.norm.sf(high), np.diff(special.ndtr([low, high]).T).T[0])
+        )
+        if k < len(points):
+            variables[k] = mean + stats.truncnorm.ppf(points[k], low, high)
+            logs += mean**2 / 2 - mean * variables[k]
+    return logs
+
+
+def test_weights_match_their_definition():
+    region, rng = staircase(random_region(19, 40)), np.random.default_rng(1)
+    means, points = np.append(rng.normal(size=18), 0), rng.random((18, 37))
+    expected = log_weights_by_definition(region, means, points)
+    assert Weights(region, means).logs(points) == pytest.approx(expected, abs=1e-11)
+
+
+def test_the_tilt_evens_out_the_weights_in_a_tail():
+    rows = np.linalg.cholesky(0.5 + 0.5 * np.eye(10))
+    region = staircase(Region(rows, np.full(10, 4.0), np.full(10, INF), np.full(10, INF)))
+    points = np.random.default_rng(0).random((9, 2000))
+    tilted, plain = (Weights(region, means).logs(points.copy()) for means in (minimax_tilt(region).means, np.zeros(10)))
+    assert stats.variation(np.exp(tilted)) < 0.4 < 2 < stats.variation(np.exp(plain))
