@@ -3,10 +3,14 @@ import math
 import mpmath
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import special, stats
 
 from evenly.integrate.orthant.ordering import staircase
+from evenly.integrate.orthant.points import lattice_sizes, shifted_blocks
 from evenly.integrate.orthant.region import Region
+from evenly.integrate.orthant.schedule import first_round, next_round, spending
 from evenly.integrate.orthant.tilting import minimax_tilt
 from evenly.integrate.orthant.univariate import moments
 from evenly.integrate.orthant.weights import Weights
@@ -85,3 +89,30 @@ def test_the_tilt_evens_out_the_weights_in_a_tail():
     points = np.random.default_rng(0).random((9, 2000))
     tilted, plain = (Weights(region, means).logs(points.copy()) for means in (minimax_tilt(region).means, np.zeros(10)))
     assert stats.variation(np.exp(tilted)) < 0.4 < 2 < stats.variation(np.exp(plain))
+
+
+# The points.
+
+
+@pytest.mark.parametrize("sidi", [False, True])
+@pytest.mark.parametrize("size", [61, 5153])
+def test_blocks_hold_every_shift_of_the_lattice(size, sidi):
+    shifts = np.random.default_rng(0).random((3, 2))
+    sums, counts = np.zeros(3), np.zeros(3)
+    for group, block, jacobians in shifted_blocks(size, shifts, sidi):
+        sums[group] += (np.exp(block.sum(axis=0)) * jacobians).reshape(len(group), -1).sum(axis=1)
+        counts[group] += block.shape[1] / len(group)
+    assert (counts == size).all()
+    assert sums / size == pytest.approx((math.e - 1) ** 2, rel=100 / size**3 if sidi else 20 / size**2)
+
+
+@given(st.integers(1, 2**40), st.floats(1, INF), st.integers(1, 200), st.sampled_from([16, 1000, INF]))
+def test_rounds_grow_and_keep_within_the_budget(budget, excess, dim, sidi_size):
+    assert 0.94 * budget <= spending(budget).each * spending(budget).replicates <= budget
+    coming, spent, last = first_round(budget, sidi_size), 0, None
+    while coming:
+        assert last is None or coming.each > last.each
+        kept = last.each if last and last.size == coming.size == lattice_sizes()[-1] else 0
+        spent, last = spent + (coming.each - kept) * coming.replicates, coming
+        assert spent <= budget
+        coming = next_round(coming, excess, dim, sidi_size, budget - spent)
