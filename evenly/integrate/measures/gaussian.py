@@ -2,7 +2,7 @@
 
 import collections
 import numbers
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.normal import to_normal
 from evenly.runtime.checks import MAX_DIM, Immutable, choice, finite_array, frozen, integer, real, show
+from evenly.runtime.seeds import Rng
+
+if TYPE_CHECKING:
+    from evenly.integrate.result import Result
 
 MAX_DENSE = 8192
 
@@ -84,6 +88,33 @@ class Gaussian(Immutable):
         if np.ndim(mean) == 0:  # type: ignore[arg-type]
             mean = np.full(size, 0 if mean is None else mean)
         self._define(NormalLaw(finite_array("mean", mean, 1), None if cov is None else _factor(cov, size)))
+
+    def probability(
+        self,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        *,
+        rtol: float | None = None,
+        atol: float | None = None,
+        n: int | None = None,
+        max_evals: int | None = None,
+        confidence: float = 0.99,
+        rng: Rng = None,
+    ) -> "Result":
+        """The probability that lower <= X <= upper in every coordinate, to a relative tolerance however small it is.
+
+        A limit is a number or a vector, and may be infinite or left out. The other arguments are those of `integrate`.
+        Below 1e-308, read `log_value` and `log_error`. Independent coordinates give an exact answer; others take
+        Genz's conditioning (1992) with Botev's minimax tilting (2017).
+
+        >>> round(evenly.Gaussian([0, 0], [[2, 1], [1, 2]]).probability(lower=0, rng=0).value, 3)
+        0.333
+        """
+        # Both are built on the measures, so they cannot be imported before this module is.
+        from evenly.integrate.orthant.front import box_probability
+        from evenly.integrate.stopping import Goal
+
+        return box_probability(self._law, lower, upper, Goal.of(rtol, atol, n, max_evals, confidence), rng)
 
     def _define(self, law: NormalLaw) -> None:
         self._set(dim=law.dim, mean=law.mean, _law=law)
