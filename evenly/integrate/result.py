@@ -38,7 +38,7 @@ class Result:
     confidence: float
     #: What was done, and what to change if the result has not converged.
     message: str
-    #: The logarithms of |value| and of error, which `log=True` and `mdi` keep even where those are outside the range of doubles.
+    #: The logarithms of |value| and of error. They hold where those are outside the range of doubles.
     log_value: Any
     log_error: Any
     #: With `derivative_bounds`, the root-mean-square error that they guarantee; otherwise None.

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from evenly.integrate.auto.controls import separable
+from evenly.integrate.auto.controls.fit import Fit, Subject
 from evenly.integrate.auto.evidence.findings import Candidate, Findings
 from evenly.integrate.auto.maps import fold, periodize, tilt
 from evenly.integrate.auto.points.net import NET_RATE, SortedNet
@@ -20,6 +21,14 @@ OFFERS: tuple[Callable[[Findings], Iterator[Candidate]], ...] = (
     periodize.offer,
     _net,
 )
+
+#: Each gives a control to grow, if it suits the subject.
+FITS: tuple[Callable[[Subject], Fit | None], ...] = ()
+
+
+def fits(subjects: Sequence[Subject]) -> list[Fit]:
+    """What is worth starting on each subject."""
+    return [fit for subject in subjects for start in FITS if (fit := start(subject)) is not None]
 
 
 def candidates(views: Sequence[Findings]) -> list[Candidate]:

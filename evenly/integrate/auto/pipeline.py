@@ -10,8 +10,9 @@ import numpy as np
 from evenly.integrate.audit.faces import inspect_faces
 from evenly.integrate.audit.ladder import Edge
 from evenly.integrate.audit.review import Evidence, divergence
-from evenly.integrate.auto.catalogue import candidates
+from evenly.integrate.auto.catalogue import candidates, fits
 from evenly.integrate.auto.controls.constant import Constant
+from evenly.integrate.auto.controls.fit import Subject
 from evenly.integrate.auto.evidence.findings import Findings
 from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.auto.evidence.survey import Smoothness, survey
@@ -25,6 +26,7 @@ from evenly.integrate.auto.points.net import SortedNet
 from evenly.integrate.auto.race import AIM, Entrant, Race
 from evenly.integrate.auto.recovery import recovered
 from evenly.integrate.auto.schedule import Choice, Schedule
+from evenly.integrate.auto.subtract import subtract
 from evenly.integrate.driver import Outcome, described, drive
 from evenly.integrate.meaning import Margin
 from evenly.integrate.parts.plan import FittedRule, Plan, plan_of
@@ -36,6 +38,8 @@ from evenly.runtime.seeds import stream
 SMALLEST_BUDGET = 900
 MAX_FITTED_DIM = 4096
 _LEAST_TO_LOCATE = 100
+_FEW_VARIABLES, _LEAST_TO_FIT = 3, 2**13
+_EARLY_HEATS = 512  # On a fixed budget, the size up to which the race goes on before fits are compared with its leader.
 _FOR_A_SPREAD = 128  # The points behind a map from which its survey starts.
 _STEP_RATE, _SMALLEST_SIZE = 0.6, 64  # For a plan that has not been raced: its order, and its first size.
 _MOST_EXTRAPOLATION = 64  # The first size is at most this many times the race's last.
@@ -53,7 +57,8 @@ def _choose(run: Run) -> Choice | Outcome:
     if is_event:
         find_design_points(run)
     expects_mass = len(run.landmarks) or (run.problem.meaning.name and run.left < SMALLEST_BUDGET)
-    at_once = expects_mass and run.left >= _LEAST_TO_LOCATE and (is_event or run.left < SMALLEST_BUDGET)
+    few = dim <= _FEW_VARIABLES and run.left >= _LEAST_TO_FIT  # A fit can then follow the edge of an event.
+    at_once = expects_mass and run.left >= _LEAST_TO_LOCATE and ((is_event and not few) or run.left < SMALLEST_BUDGET)
     if at_once and (mass := find_mass(Probe(run), None, [])) is not None:
         return _unraced(mass)
     if run.left < SMALLEST_BUDGET or dim > MAX_FITTED_DIM:
@@ -69,16 +74,20 @@ def _choose(run: Run) -> Choice | Outcome:
         return look.doubted(doubt)
     if not alone and not spread.varies:
         return _unfitted(run, "No variation")
-    if mass and alone and (mass.stepped or run.left < SMALLEST_BUDGET):
+    if mass and alone and ((mass.stepped and not few) or run.left < SMALLEST_BUDGET):
         return _unraced(mass)
     views = [] if alone else _views(probe, spread)  # Align
     views = [*(_views_behind(mass) if mass else []), *views]
     if mass and not views:
         return _unraced(mass)
     found = views[-1]
-    race = Race(run, found.spread, candidates(views))  # Subtract, and choose
+    race = Race(run, found.spread, candidates(views))  # Choose
     try:
-        return _choice(found, race.run(), edges, mass)
+        if not race.entrants[0].candidate.certain:
+            race.run(_EARLY_HEATS if run.goal.fixed else 0)
+            subtract(run, race, fits(_subjects(probe, views, mass, race)))  # Subtract
+            race.run()
+        return _choice(found, race.ranked, edges, mass)
     except KeyboardInterrupt:
         if (best := race.best_estimate()) is None and alone:
             raise
@@ -99,6 +108,16 @@ def _views_behind(mass: Mass) -> list[Findings]:
     # A rotation would mix the coordinate that picks the component with the others, or undo the map's own axes.
     first, *others = mass.mixture.components
     return _views(mass.probe, spread, not others and 2 * len(first.axes) <= mass.probe.dim) if spread.varies else []
+
+
+def _subjects(plain: Probe, views: list[Findings], mass: Mass | None, race: Race) -> list[Subject]:
+    """The integrand as it is given, and as the leader of the race sees it."""
+    spread, leading = views[-1].spread, race.ranked[0].candidate.plan.steps
+    scale = race.unit, np.abs(spread.values).mean(axis=0), spread.epsilon
+    survey = None if views[-1].located else views[-1].survey
+    subjects = [Subject(plain, *scale, survey, mass.mixture if mass else None)]
+    behind = [view for view in views if view.probe.steps != plain.steps and set(view.probe.steps) <= set(leading)]
+    return subjects + [Subject(view.probe, *scale, view.survey) for view in behind[:1]]
 
 
 def _unraced(mass: Mass) -> Choice:

@@ -72,34 +72,59 @@ class Race:
     """Finds the candidate with the least forecast error at the size that the run will need."""
 
     def __init__(self, run: Run, spread: Spread, candidates: list[Candidate]) -> None:
-        self._run, self._spread = run, spread
+        self._run, self._spread, goal = run, spread, run.goal
         self._deviation = np.nan_to_num(spread.deviation, posinf=0)
+        #: What errors are measured in: the components' deviations, or their tolerances.
+        self.unit = spread.deviation if goal.fixed else np.maximum(goal.allowed(spread.mean), 1e-17 * spread.deviation)
         self.entrants = [Entrant(candidate, self._log_size(self._deviation)) for candidate in candidates]
+        first = np.clip(_FIRST_SHARE * goal.budget, _SMALLEST, _LARGEST_FIRST // (2 - goal.fixed))
+        self._heat, self._size = 0, 2 ** int(math.log2(first))
+        #: The entrants, the leader first. Those that the budget kept from starting are left out.
+        self.ranked = self._running = self.entrants[: max(1, _affordable(goal.budget, self._size))]
 
-    def run(self) -> list[Entrant]:
-        """The entrants, the winner first. Those that the budget kept from starting are left out."""
-        goal = self._run.goal
-        size = 2 ** int(math.log2(np.clip(_FIRST_SHARE * goal.budget, _SMALLEST, _LARGEST_FIRST // (2 - goal.fixed))))
-        ranked = running = self.entrants[: max(1, _affordable(goal.budget, size))]
-        if len(running) == 1 and (goal.fixed or running[0].candidate.certain):
-            return running
-        heat = 0
-        while not heat or (len(running) > 1 and size <= _LARGEST):
-            for entrant in running:
-                self._measure(entrant, size, (2, heat, self.entrants.index(entrant)))
-            self._cross_check(running)
-            final = self._final_size(running)
-            scores = {entrant: self._score(entrant, final) for entrant in running}
-            running = sorted(running, key=scores.__getitem__)
-            ranked = [*running, *(entrant for entrant in ranked if entrant not in running)]
-            limit = scores[running[0]] + math.log(_MARGIN if heat else _FIRST_MARGIN)
-            staying = [entrant for entrant in running[:_MOST_STAYING] if scores[entrant] < limit]
-            # A lead that rests on a higher order has yet to be shown, against the one that is ahead now.
-            ahead = min(running, key=lambda entrant: entrant.trail[-1][1])
-            staying = list(dict.fromkeys([staying[0], ahead, *staying[1:]]))
-            heat, size = heat + 1, size * _GROWTH
-            running = staying[: _affordable(min(self._run.left, self._replicates * final), size)]
-        return ranked
+    def run(self, largest: int = _LARGEST) -> list[Entrant]:
+        """The ranking after the heats up to this size."""
+        while not self._heat or (len(self._running) > 1 and self._size <= largest):
+            self._hold(self._running, self._size)
+            self._heat, self._size = self._heat + 1, self._size * _GROWTH
+            self._rank(self._running)
+        return self.ranked
+
+    def enter(self, candidate: Candidate) -> None:
+        """Let a late candidate catch up with the last heat."""
+        self.entrants.append(late := Entrant(candidate, self.entrants[0].log_deviation))
+        size = min(self._size // _GROWTH, _LARGEST_FIRST, self._run.left // (4 * _REPLICATES))
+        self._hold([late], size)
+        self._rank([late, *(self._running or self.ranked[:1])])
+
+    def leader_cost(self) -> float:
+        """The evaluations that the leader would still take."""
+        return self._replicates * self._final_size(self.ranked[:1])
+
+    def leader_price(self) -> float:
+        """The logarithm of the leader's forecast error on a fixed budget; and else of its cost, whatever the cap."""
+        leader = self.ranked[0]
+        if self._run.goal.fixed:
+            return self._score(leader, self._final_size([leader])) - math.log(self._replicates) / 2
+        return math.log(self._replicates * max(_SMALLEST, leader.size_for(AIM)))
+
+    def _hold(self, entrants: list[Entrant], size: int) -> None:
+        for entrant in entrants:
+            self._measure(entrant, size, (2, self._heat, self.entrants.index(entrant)))
+
+    def _rank(self, running: list[Entrant]) -> None:
+        """Order these, and keep running those that are close to the leader, as far as the budget allows."""
+        self._cross_check(running)
+        final = self._final_size(running)
+        scores = {entrant: self._score(entrant, final) for entrant in running}
+        running = sorted(running, key=scores.__getitem__)
+        self.ranked = [*running, *(entrant for entrant in self.ranked if entrant not in running)]
+        limit = scores[running[0]] + math.log(_MARGIN if self._heat > 1 else _FIRST_MARGIN)
+        staying = [entrant for entrant in running[:_MOST_STAYING] if scores[entrant] < limit]
+        # A lead that rests on a higher order has yet to be shown, against the one that is ahead now.
+        ahead = min(running, key=lambda entrant: entrant.trail[-1][1] + entrant.trail[-1][0] / 2)
+        staying = list(dict.fromkeys([staying[0], ahead, *staying[1:]]))
+        self._running = staying[: _affordable(min(self._run.left, self._replicates * final), self._size)]
 
     def best_estimate(self) -> Estimate | None:
         """What an interrupted race has to show."""
@@ -134,11 +159,9 @@ class Race:
                 entrant.trail[-1] = at, max(error, self._log_size(gap))
 
     def _log_size(self, errors: np.ndarray) -> float:
-        """Errors as one number: relative to the components' deviations, or the worst against the tolerance."""
-        goal, spread = self._run.goal, self._spread
-        unit = spread.deviation if goal.fixed else np.maximum(goal.allowed(spread.mean), 1e-17 * spread.deviation)
+        """Errors as one number: the logarithm of the worst, in its unit."""
         with np.errstate(all="ignore"):
-            return math.log(np.clip(np.nan_to_num(np.max(errors / unit), nan=np.inf), 1e-300, 1e300))
+            return math.log(np.clip(np.nan_to_num(np.max(errors / self.unit), nan=np.inf), 1e-300, 1e300))
 
     def _final_size(self, running: list[Entrant]) -> float:
         most = max(1, self._run.left) / self._replicates

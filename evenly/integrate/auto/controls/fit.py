@@ -1,0 +1,58 @@
+"""Controls that get better the more evaluations they are given, and what they are fitted to."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evenly.integrate.auto.evidence.survey import Survey
+from evenly.integrate.auto.maps.mixture import Mixture
+from evenly.integrate.parts.plan import Plan
+from evenly.integrate.probe import Probe
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The integrand that a fit follows. A plan for it ends with `probe.steps`."""
+
+    probe: Probe
+    #: Misfits are in units of this, which has the shape of a value. A component with infinity is of no concern.
+    unit: NDArray[np.float64]
+    #: The mean of |f|, and the relative precision of its values.
+    magnitude: Any
+    epsilon: float
+    #: What a pilot has found; None if plain points see too little for that.
+    survey: Survey | None
+    #: A law on the normal quantiles of the probe's points that covers its mass, if that is concentrated.
+    mass: Mixture | None = None
+
+    @property
+    def rounding(self) -> float:
+        """The misfit that the values' own rounding makes."""
+        return float(np.max(self.epsilon * self.magnitude / self.unit))
+
+
+class Fit(ABC):
+    """A control in the making. It evaluates through its subject's probe, in batches that workers can share."""
+
+    #: The standard deviation of what one point of its plan would give, in the subject's units, as far as it can tell.
+    misfit: float = np.inf
+    #: Whether more evaluations are of no use to it.
+    finished: bool = False
+    #: The evaluations that `plan` would still take.
+    owed: int = 0
+
+    @abstractmethod
+    def grow(self, evaluations: int) -> None:
+        """Improve for as long as the evaluations that it spends, and those that it comes to owe, stay within these."""
+
+    @abstractmethod
+    def plan(self) -> Plan | None:
+        """The control with its points and maps; None if the integrand has failed where it was needed."""
+
+    @property
+    def outlook(self) -> float:
+        """A figure like `misfit` that falls sooner, if the fit can tell that it is getting somewhere."""
+        return self.misfit
