@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from evenly.integrate.auto.controls import separable
 from evenly.integrate.auto.controls.fit import Fit, Subject
 from evenly.integrate.auto.evidence.findings import Candidate, Findings
 from evenly.integrate.auto.maps import fold, periodize, tilt
 from evenly.integrate.auto.points.net import NET_RATE, SortedNet
+from evenly.integrate.auto.train import cross, cuts
 
 
 def _net(found: Findings) -> Iterator[Candidate]:
@@ -15,7 +15,7 @@ def _net(found: Findings) -> Iterator[Candidate]:
 
 #: A small budget lets only the first few candidates start.
 OFFERS: tuple[Callable[[Findings], Iterator[Candidate]], ...] = (
-    separable.offer,
+    cuts.offer,
     fold.offer,
     tilt.offer,
     periodize.offer,
@@ -23,7 +23,7 @@ OFFERS: tuple[Callable[[Findings], Iterator[Candidate]], ...] = (
 )
 
 #: Each gives a control to grow, if it suits the subject.
-FITS: tuple[Callable[[Subject], Fit | None], ...] = ()
+FITS: tuple[Callable[[Subject], Fit | None], ...] = (cross.start,)
 
 
 def fits(subjects: Sequence[Subject]) -> list[Fit]:

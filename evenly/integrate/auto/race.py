@@ -95,7 +95,7 @@ class Race:
         self.entrants.append(late := Entrant(candidate, self.entrants[0].log_deviation))
         size = min(self._size // _GROWTH, _LARGEST_FIRST, self._run.left // (4 * _REPLICATES))
         self._hold([late], size)
-        self._rank([late, *(self._running or self.ranked[:1])])
+        self._rank([late] if candidate.certain else [late, *(self._running or self.ranked[:1])])
 
     def leader_cost(self) -> float:
         """The evaluations that the leader would still take."""
@@ -140,7 +140,7 @@ class Race:
         size = plan.points.size_within(size)
         entrant.estimates.append(estimate := self._run.sample(Planned(plan, size, False), size, _REPLICATES, key))
         noise = np.maximum(estimate.stderr * math.sqrt(_REPLICATES), estimate.unseen / 4) + estimate.rounding
-        noise = noise + sum(control.unseen(size) for control in plan.controls)
+        noise = noise + sum(control.unseen(max(size, self._run.left)) for control in plan.controls)
         entrant.trail.append((math.log(size), self._log_size(noise)))
 
     def _cross_check(self, running: list[Entrant]) -> None:

@@ -15,7 +15,10 @@ _FIRST_SHARE, _MOST_FIRST = 1 / 8, 512  # Of that, for each fit's first step; an
 _GROWTH = 0.6  # Each further step adds this share of what the fit has had.
 _MOST_SHARE, _MOST = 0.8, 2**21  # Of the budget, since the residual must be sampled too; and in evaluations.
 _EVENNESS = 0.5  # Even points do about this much better than random ones on a residual, which is rough.
-_SPEEDING_UP = 1.2  # On the order that a misfit has shown so far, since most fall faster than any power.
+_STUCK = 8  # A fit that has been granted so many times what it has used can do no more.
+_LATEST_START = 0.4  # Of the trial. A fit that needs more for its first figure could never show a trend.
+_CAUTION = 2  # Its counterpart for a tolerance, where a fit that stops too soon cannot be taken up again.
+_MARGIN, _COST_MARGIN = 3, 1.5  # By which a forecast must beat the leader's error, or its cost: misfits flatter.
 _WORTH_A_TRIAL = 10  # A fit enters the race if its forecast error is within this factor of the leader's.
 # To a tolerance, fitting takes about the time of so many evaluations of a cheap integrand; or if f takes one point
 # at a time, of so many solves.
@@ -42,7 +45,16 @@ class _Progress:
         if self.fit.finished or len(self.trail) < 2:
             return 0.0
         (first, before), (last, after) = self.trail[-3:][0], self.trail[-1]
-        return _SPEEDING_UP * max(before - after, 0) / max(last - first, math.log1p(_GROWTH))
+        return max(before - after, 0) / max(last - first, math.log1p(_GROWTH))
+
+    @property
+    def wanted(self) -> int:
+        """The evaluations of its next step."""
+        return max(int((1 + _GROWTH) * self.granted) - self.cost, 1)
+
+    def may_grow(self, trial: int) -> bool:
+        stuck = self.granted > _STUCK * max(self.cost, _MOST_FIRST)
+        return not self.fit.finished and (not stuck if self.trail else self.wanted < _LATEST_START * trial)
 
     def step(self, run: Run, evaluations: int) -> None:
         before, self.granted = run.count, self.cost + evaluations
@@ -52,44 +64,53 @@ class _Progress:
             self.trail.append((math.log(self.cost), math.log(max(self.fit.outlook, 1e-300))))
 
 
-def subtract(run: Run, race: Race, fits: list[Fit]) -> None:
-    """Grow the fits, and enter the best in the race if it has a chance."""
+def subtract(run: Run, race: Race, fits: list[Fit], insist: bool = False) -> None:
+    """Grow the fits, and enter the best in the race if it has a chance. With `insist`, it wins whatever its misfit."""
     usual = race.leader_cost()
-    if not fits or usual < (_LEAST_EVALUATIONS if run.problem.vectorized and not run.goal.fixed else _LEAST_SOLVES):
+    least = _LEAST_EVALUATIONS if run.problem.vectorized and not run.goal.fixed else _LEAST_SOLVES
+    if not fits or (usual < least and not insist):
         return
-    trial, start, most = _WASTE * usual, run.count, min(int(_MOST_SHARE * run.left), _MOST)
     everyone = [_Progress(fit) for fit in fits]
+    trial = min(max(usual, _LEAST_EVALUATIONS), run.left / 2) if insist else _WASTE * usual
+    _grow(run, everyone, race.leader_price(), int(trial))
+    best = min(everyone, key=lambda each: _price(run, each, 0))
+    limit = math.inf if insist else race.leader_price() + math.log(_WORTH_A_TRIAL)
+    if _price(run, best, 0) < limit and (plan := best.fit.plan()):
+        race.enter(Candidate(plan, certain=insist))
+
+
+def _grow(run: Run, everyone: list[_Progress], leader: float, trial: int) -> None:
+    """Share `trial` evaluations among the fits, and give more to the one that promises to beat the `leader`'s price."""
+    end, trial_end = run.count + min(int(_MOST_SHARE * run.left), _MOST), run.count + trial
+    to_beat = leader - math.log(_MARGIN if run.goal.fixed else _COST_MARGIN)
     for each in everyone:
-        each.step(run, int(min(_FIRST_SHARE * trial, _MOST_FIRST, trial / len(fits))))
-    while growing := [each for each in everyone if not each.fit.finished]:
-        room = most - (run.count - start)
-        now, later = ({each: _price(run, each, room, ahead) for each in everyone} for ahead in (False, True))
-        leader = race.leader_price()
-        best = min(growing, key=lambda each: (len(each.trail) >= 2, later[each] if each.trail[1:] else each.granted))
-        promising = later[best] < min(leader, *now.values())
-        if not promising:
-            if min(now.values()) < leader and len(best.trail) >= 2 and best is min(now, key=now.__getitem__):
-                break  # It has won, and has had all that is good for it.
-            best = min(growing, key=lambda each: each.granted) if min(now.values()) >= leader else best
-            room = min(room, int(trial) - (run.count - start))
-        wanted = max(int((1 + _GROWTH) * best.granted) - best.cost, 1)
-        if (evaluations := min(wanted, room - best.fit.owed)) < wanted / 4:
-            break
-        best.step(run, evaluations)
-        if evaluations < wanted:
-            break
-    best = min(everyone, key=lambda each: _price(run, each, 0, False))
-    if _price(run, best, 0, False) < race.leader_price() + math.log(_WORTH_A_TRIAL) and (plan := best.fit.plan()):
-        race.enter(Candidate(plan))
+        each.step(run, int(min(_FIRST_SHARE * trial, _MOST_FIRST, trial / len(everyone))))
+    while growing := [each for each in everyone if each.may_grow(trial)]:
+        achieved = min(_price(run, each, 0) for each in everyone)
+        promises = {each: _price(run, each, end - run.count) for each in growing if each.trail[1:]}
+        favourite = min(promises, key=promises.__getitem__, default=None)
+        promising = favourite is not None and promises[favourite] < min(to_beat, achieved)
+        # A slow start says little, so each has its turn until one has won.
+        neediest = min(growing, key=lambda each: each.granted / each.fit.prospects)
+        if achieved > to_beat and (neediest.wanted / (1 if promising else 2) < trial_end - run.count):
+            neediest.step(run, min(neediest.wanted, trial_end - run.count))
+        elif favourite and promising and end - run.count - favourite.fit.owed > favourite.wanted / 4:
+            favourite.step(run, min(favourite.wanted, end - run.count - favourite.fit.owed))
+        elif achieved < to_beat and (young := [each for each in growing if not each.trail[1:] and each.trail]):
+            young[0].step(run, min(young[0].wanted, end - run.count))
+        else:
+            return
 
 
-def _price(run: Run, progress: _Progress, room: int, ahead: bool) -> float:
-    """What `Race.leader_price` would be for this fit: as it is, or after the best number of further evaluations."""
+def _price(run: Run, progress: _Progress, room: int) -> float:
+    """What `Race.leader_price` would be for this fit: after the best number of further evaluations within `room`."""
     fit, goal = progress.fit, run.goal
     if not fit.misfit < math.inf:
         return math.inf
-    more = np.linspace(0, max(room - fit.owed, 0), 65)[1:] ** 2 / max(room - fit.owed, 1) if ahead else np.zeros(1)
-    logs = math.log(max(_EVENNESS * fit.misfit, 1e-300)) - progress.order * np.log1p(more / max(progress.cost, 1))
+    more = np.linspace(0, 1, 65)[1:] ** 2 * max(room - fit.owed, 0)
+    growth = np.log1p(more / max(progress.cost, 1))
+    fall = progress.order * (np.expm1(fit.speeding * growth) / fit.speeding if fit.speeding else growth)
+    logs = math.log(max((_EVENNESS if goal.fixed else _CAUTION) * fit.misfit, 1e-300)) - fall
     if goal.fixed:
         return float(np.min(logs - np.log(np.maximum(run.left - fit.owed - more, 1)) / 2))
     samples = np.maximum(STOPPING_REPLICATES * np.exp(2 * np.minimum(logs - AIM, 300)), _FEWEST_FINAL)

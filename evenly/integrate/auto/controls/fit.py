@@ -23,6 +23,9 @@ class Subject:
     #: The mean of |f|, and the relative precision of its values.
     magnitude: Any
     epsilon: float
+    is_complex: bool
+    #: Whether it has steps.
+    stepped: bool
     #: What a pilot has found; None if plain points see too little for that.
     survey: Survey | None
     #: A law on the normal quantiles of the probe's points that covers its mass, if that is concentrated.
@@ -43,6 +46,10 @@ class Fit(ABC):
     finished: bool = False
     #: The evaluations that `plan` would still take.
     owed: int = 0
+    #: The order at which its misfit falls is expected to grow like its cost to this power.
+    speeding: float = 0.1
+    #: Its weight in the sharing of evaluations, before any fit has shown what it can do.
+    prospects: float = 1.0
 
     @abstractmethod
     def grow(self, evaluations: int) -> None:

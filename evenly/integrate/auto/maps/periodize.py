@@ -16,6 +16,7 @@ from evenly.integrate.parts.interfaces import Map
 # Each periodized variable multiplies the variance by 3/2 or more, so high orders set in only with few of them.
 #: For each power of the sine, the orders that it shows on 1, 2, 3, ... variables.
 _RATES = {2: (3, 3, 3, 2.5, 2.5, 1.7, 1.7), 4: (4.4, 4.4, 4.4, 4.4, 2.6)}
+_WITH_KINKS = {2: 3, 4: 1}  # In more variables than these, a kink limits the order before the faces do.
 _MOST_LEADING, _LEADING_SHARE = 3, 0.8  # So many variables are periodized alone if they have that much importance.
 _PARTLY_RATE, _PARTLY_TAILS_RATE = 1.45, 1.05  # The other variables then set the order.
 _MOST_LOCATED = 2  # A map onto the mass flattens the faces already, and in more variables a second one only harms.
@@ -58,7 +59,7 @@ def offer(found: Findings) -> Iterator[Candidate]:
     beyond = 1 - np.cumsum(np.sort(survey.importance)[::-1])
     active, leading = (int(np.argmax(beyond < share)) + 1 for share in (_NEGLIGIBLE, 1 - _LEADING_SHARE))
     for power, rates in _RATES.items():
-        if active <= len(rates) and (power == 2 or survey.smoothness == Smoothness.SMOOTH or active == 1):
+        if active <= (len(rates) if survey.smoothness == Smoothness.SMOOTH else _WITH_KINKS[power]):
             yield from _periodized(found, active, power, rates[active - 1])
     if leading <= _MOST_LEADING < active:
         for count in sorted({leading, max(leading, 1 + found.tails)}):
