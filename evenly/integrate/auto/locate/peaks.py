@@ -24,6 +24,7 @@ _SAME = 4  # The squared distance, in a peak's deviations, within which another 
 # So many deviations out, a peak's law falls by a share of what the terrain does. The first share keeps the weights
 # bounded. The second makes them vanish fast at the faces, which is worth its variance only with few axes.
 _FLANK, _COVERING, _VANISHING = 6, 0.7, 0.3
+_NORMAL = 1e-3  # A peak whose flanks are this close to a normal law's is one, and is best left as it is.
 _POLE = 1e-7  # A climb that is still gaining with steps this short is on a pole.
 
 
@@ -159,10 +160,11 @@ def _tailed(terrain: Terrain, shape: Component, height: float) -> Component:
     if not (count := len(shape.scales)) or terrain.left < 2 * count:
         return shape
     moves = _FLANK * shape.scales[:, None] * shape.axes
-    falls = height - terrain.heights(np.concatenate([shape.mean + moves, shape.mean - moves])).reshape(2, -1).max(
-        axis=0
-    )
+    sides = height - terrain.heights(np.concatenate([shape.mean + moves, shape.mean - moves])).reshape(2, -1)
+    falls = sides.min(axis=0)
     tails = np.zeros(count)
+    if np.allclose(sides, _FLANK**2 / 2, rtol=_NORMAL):
+        return replace(shape, tails=tails)
     for share, heaviest in [(_COVERING, 1 / count), (_VANISHING, count**-2)]:
         squares = np.clip(2 * share * falls, 1, _FLANK**2)  # Of the normal that should be stretched to there.
         tails = np.maximum(tails, np.minimum((_FLANK**2 / squares - 1) / squares, heaviest))

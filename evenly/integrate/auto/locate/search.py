@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from evenly.integrate.auto.locate.coverage import efficiency_of
 from evenly.integrate.auto.locate.design import design_points_of_indicator, mixture_on
 from evenly.integrate.auto.locate.fitting import LEAST_SHARE, Cloud, refit
-from evenly.integrate.auto.locate.peaks import find_peaks
+from evenly.integrate.auto.locate.peaks import PoleError, find_peaks
 from evenly.integrate.auto.locate.terrain import Draw, Terrain, prior
 from evenly.integrate.auto.maps.mixture import Component, Mixture
+from evenly.integrate.auto.maps.straighten import Straighten
 
 _WIDTHS = (1, 1.4, 2, 2.8, 4, 6)  # Of the explorers. On an infinite side, the last reaches the scales 1e-30 and 1e30.
 _SHIFTS = (0.5, 1, 2)  # Along the diagonal, for events that need many variables to be large, or small, together.
@@ -72,6 +73,26 @@ def locate(terrain: Terrain, landmarks: NDArray[np.float64]) -> Located | None:
     return max(
         filter(None, [best, other]), key=lambda each: _efficiency(each.mixture, terrain.draws[-6:]), default=None
     )
+
+
+def straightened(terrain: Terrain, located: Located) -> tuple[Located, list[Draw]] | None:
+    """The same peaks behind `Straighten`, if they are more nearly normal there; and all the draws in its terms."""
+    straight = Terrain(terrain.probe.behind(Straighten()), terrain.level, terrain.left, terrain.rng)
+    tops = Straighten.undo(np.array([each.mean for each in located.mixture.components]))
+    try:
+        start = _on_peaks(straight, Draw(tops, straight.heights(tops), np.zeros(len(tops))), len(tops))
+    except PoleError:
+        return None
+    if start is None or straight.left < len(located.draw.points):
+        return None
+    draw = straight.draw(start, len(located.draw.points))
+    if draw.efficiency < max(located.efficiency, _GOOD):
+        return None
+    for old in terrain.draws:
+        points = Straighten.undo(old.points)
+        stretch = Straighten.log_weights(points) + prior(points) - prior(old.points)
+        straight.draws.append(Draw(points, old.heights + stretch, old.proposal + stretch))
+    return Located(start, draw, draw.efficiency), straight.draws
 
 
 def _from_design_points(terrain: Terrain, points: NDArray[np.float64], size: int) -> Located | None:

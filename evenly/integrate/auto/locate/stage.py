@@ -14,11 +14,13 @@ from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.auto.locate.coverage import covering, dies_away, efficiency_of, escapes
 from evenly.integrate.auto.locate.design import design_points
 from evenly.integrate.auto.locate.peaks import PoleError
-from evenly.integrate.auto.locate.search import locate
+from evenly.integrate.auto.locate.search import locate, straightened
 from evenly.integrate.auto.locate.terrain import Terrain
 from evenly.integrate.auto.maps.mixture import Component, Mixture
+from evenly.integrate.auto.maps.straighten import Straighten
 from evenly.integrate.measures.box import Box
 from evenly.integrate.measures.normal import normal_quantile
+from evenly.integrate.parts.interfaces import Step
 from evenly.integrate.probe import Probe
 from evenly.integrate.session import Run
 from evenly.runtime.seeds import stream
@@ -33,6 +35,9 @@ _DESIGN_SHARE, _MOST_FOR_DESIGN = 0.3, 300  # Of the budget, and for each variab
 _WORTHWHILE, _DECISIVE = 1.5, 30  # Gains in efficiency: to enter the race, and to leave plain points out of it.
 _BEARABLE = 0.1
 _FEW_HITS = 2  # An event that plain points will hit so often is safer with them than with a doubtful map.
+_BELL = 0.7  # From this efficiency, a peak in a box may be a normal bell in the box's own coordinates.
+_FOR_EXACTNESS = 1e-3  # On a fixed budget, a bell is worth straightening only for an error this much smaller.
+_ROUNDINGS = 16
 _SAME_UNIT = 30  # A unit within e to this power of the integral is good enough.
 _PLATEAU = 0.5  # The share of the points that must have one value, for the search to follow the distance from that.
 
@@ -48,9 +53,10 @@ class Mass:
     #: The readings of the faces that still hold, and the mass that the map is known to leave out.
     edges: list[Edge]
     missed: float
-    #: A rough value of the integral of |f|, and the effective share of the points.
+    #: A rough value of the integral of |f|.
     size: float
-    efficiency: float
+    #: A weight is the exponential of a sum of squares, and has their rounding: this much, relatively.
+    rounding: float
     #: Whether the integrand is an indicator, or like one.
     stepped: bool
 
@@ -121,13 +127,21 @@ def find_mass(probe: Probe, spread: Spread | None, edges: list[Edge]) -> Mass | 
     if not decisive and gain < _WORTHWHILE:
         return None
     mixture, log_missed = covering(located.mixture, terrain.draws, located.draw.log_mass, _bearable(run))
+    maps: tuple[Step, ...] = (mixture,)
+    is_bell = located.efficiency > _BELL and not located.stepped and mixture is located.mixture and not np.any(level)
+    if is_bell and run.problem.measure.bounded and (better := straightened(terrain, located)):
+        straight, left_out = covering(better[0].mixture, better[1], located.draw.log_mass, _bearable(run))
+        outside = Straighten.outside(better[0].mixture)
+        if outside < _bearable(run) * (_FOR_EXACTNESS if run.goal.fixed else 1):
+            maps = straight, Straighten()
+            log_missed = np.logaddexp(left_out, math.log(outside + 1e-300) + located.draw.log_mass)
     top = located.draw.points[located.draw.heights.argmax()]
     kept = [edge for edge in edges if not _is_passed(terrain, top, edge)]
     if new_unit:
         run.log_unit = float(round(located.draw.log_mass))
     centred = (Constant(level),) if np.any(level) else ()
     missed, size = (math.exp(min(log - run.log_unit, 700)) for log in (log_missed, located.draw.log_mass))
-    behind = Probe(run, (mixture, *centred, *probe.steps))
+    behind = Probe(run, (*maps, *centred, *probe.steps))
     return Mass(
         behind,
         mixture,
@@ -135,7 +149,7 @@ def find_mass(probe: Probe, spread: Spread | None, edges: list[Edge]) -> Mass | 
         kept,
         missed,
         size,
-        located.efficiency,
+        np.finfo(float).eps * (_ROUNDINGS + 2 * float(top @ top) + abs(located.draw.heights.max() - run.log_unit)),
         located.stepped,
     )
 

@@ -57,7 +57,7 @@ class Terrain:
     def __init__(self, probe: Probe, level: Any, budget: int, rng: np.random.Generator, spare: int = 0) -> None:
         #: Evaluations on top of the budget, for as long as nothing has been found.
         self.spare = spare
-        self.probe, self._level, self.rng, self.dim = probe, level, rng, probe.dim
+        self.probe, self.level, self.rng, self.dim = probe, level, rng, probe.dim
         #: All that have been made.
         self.draws: list[Draw] = []
         self._end = probe.run.count + budget
@@ -85,7 +85,7 @@ class Terrain:
         """The logarithm of the density."""
         if self.has_margins:
             return np.where(self.margins(points) <= 0, prior(points), -np.inf)
-        return _heights(points, self.probe.guide(points, self._level), failed)
+        return _heights(points, self.probe.guide(points, self.level), failed)
 
     def remember(self, points: NDArray[np.float64], logs: NDArray[np.float64]) -> None:
         """Count plain points, at which the guide is known, among the draws."""
