@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.random_prime import RandomPrimeRule
-from evenly.integrate.answer import answer, result_of
+from evenly.integrate.answer import answer
 from evenly.integrate.meaning import Logarithm
 from evenly.integrate.measures.box import Box
 from evenly.integrate.methods import method_for
 from evenly.integrate.problem import Problem
+from evenly.integrate.report import result_of
 from evenly.integrate.result import IntegrationWarning, Result, make_result
 from evenly.integrate.session import session
 from evenly.integrate.stopping import Goal
@@ -66,7 +67,7 @@ def integrate(
         The probability that the interval should have of holding the integral.
     method, points
         "auto" fits a rule to `f` after a small pilot; "sobol" and "lattice" are fixed rules.
-        A smooth formula with structure goes to `mdi`, which "mdi" insists on.
+        A smooth formula with structure goes to `mdi`, which "mdi" insists on, by a tensor train if need be.
         Or a point set of your own, or a `random_prime` rule.
     rule
         The `rule` of an earlier result for a similar integrand, which saves the pilot.

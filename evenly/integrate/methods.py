@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from evenly.integrate.auto.pipeline import integrate_automatically, integrate_fitted
+from evenly.integrate.auto.pipeline import integrate_automatically
+from evenly.integrate.auto.reuse import integrate_fitted
 from evenly.integrate.driver import Outcome, drive
 from evenly.integrate.guaranteed import integrate_with_bounds
 from evenly.integrate.mdi.front import insist_on_iteration, try_iteration

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evenly.integrate.answer import answer, result_of
+from evenly.integrate.answer import answer
 from evenly.integrate.calling import LAYOUT, LayoutError, call
 from evenly.integrate.driver import Outcome
 from evenly.integrate.meaning import Margin, Reweighted
@@ -15,6 +15,7 @@ from evenly.integrate.measures.box import Box
 from evenly.integrate.methods import method_for
 from evenly.integrate.problem import Problem
 from evenly.integrate.ratio import RatioGoal, denominator_of, ratio_of
+from evenly.integrate.report import result_of
 from evenly.integrate.result import Result, plain
 from evenly.integrate.session import session
 from evenly.integrate.stopping import Goal

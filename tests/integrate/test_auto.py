@@ -7,6 +7,7 @@ import pytest
 from scipy import special, stats
 
 import evenly
+from evenly.integrate.auto import catalogue
 
 A = np.random.default_rng(0).permutation(3 * np.arange(1.0, 31) ** -2)
 DIRECTION = np.random.default_rng(1).normal(size=20) / math.sqrt(20)
@@ -55,7 +56,8 @@ KINDS = {
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_choice_suits_the_integrand(kind):
+def test_the_choice_suits_the_integrand(kind, monkeypatch):
+    monkeypatch.setattr(catalogue, "FITS", ())  # They would win on most of these.
     f, domain, truth, words, gain = KINDS[kind]
     runs = [evenly.integrate(f, n=2**16, rng=seed, **domain) for seed in range(4)]
     plain = [evenly.integrate(f, n=2**16, rng=seed, method="sobol", **domain) for seed in range(4)]

@@ -110,7 +110,7 @@ def test_a_tighter_tolerance_continues(method, path):
 
 @pytest.mark.parametrize("method", ["sobol", "auto"])
 def test_any_change_of_goal_gives_a_right_answer(method, path):
-    truth = evenly.integrate(Counted(), 5, rtol=1e-8, rng=9).value
+    truth = evenly.integrate(Counted(), 5, n=2**16, rng=9).value
     goals = [{"rtol": 1e-3}, {"rtol": 1e-7}, {"rtol": 1e-4}, {"n": 3000}, {"n": 50_000}, {"atol": 1e-6}, {"n": 100}]
     for goal in goals:
         r = evenly.integrate(Counted(), 5, method=method, rng=1, checkpoint=path, confidence=0.9999, **goal)
@@ -219,8 +219,8 @@ def test_a_stored_plan_resumes_without_a_new_choice(path, monkeypatch):
     call = {"dim": 5, "rtol": 1e-8, "rng": 4}
     whole = evenly.integrate(Counted(), **call)
     with pytest.raises(OSError, match="licence"):
-        evenly.integrate(Counted(0.8 * whole.n_evals), checkpoint=path, **call)
-    monkeypatch.setattr(pipeline, "_choose", pytest.fail)
+        evenly.integrate(Counted(whole.history[-1][0] - 300), checkpoint=path, **call)
+    monkeypatch.setattr(pipeline, "FirstLook", pytest.fail)
     assert bits(evenly.integrate(Counted(), checkpoint=path, **call)) == bits(whole)
 
 

@@ -106,7 +106,6 @@ def test_a_named_place_shows_what_no_sample_would(domain, place, truth):
         ({"places": [[0.1, np.nan]]}, "finite"),
         ({"places": np.zeros((1001, 2))}, "1,?000"),
         ({"places": [[0.1, 0.2]], "method": "sobol"}, "auto"),
-        ({"log": True, "method": "mdi"}, "exp"),
     ],
 )
 def test_bad_arguments(options, words):

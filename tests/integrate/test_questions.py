@@ -29,8 +29,11 @@ def test_posterior_moments_and_evidence():
     assert np.all(r.error <= 1e-4 * abs(r.value))
     evidence, found = stats.norm.logpdf(DATA, 0, math.hypot(1, NOISE)).sum() - 3000, r.normalizer
     assert abs(found.log_value - evidence) <= math.exp(found.log_error - found.log_value)
-    # Most of the noise is common to the two sums, and cancels.
-    assert r.error[0, 0] / r.value[0, 0] < math.exp(found.log_error - found.log_value) / 3
+
+
+def test_the_noise_that_both_sums_share_cancels():
+    r = evenly.expectation("100 + x1", "-sum(abs(x - 0.3))", 4, method="sobol", n=2**12, rng=0)
+    assert r.error / r.value < r.normalizer.error / r.normalizer.value / 30
 
 
 @pytest.mark.parametrize("method", ["auto", "sobol"])

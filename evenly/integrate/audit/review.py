@@ -150,12 +150,8 @@ class Audit:
         if evidence.jumps:  # A step along an axis can fall between the same two points of every randomization.
             unseen = unseen + (estimate.high - estimate.low) * missed_volume(estimate.count, estimate.confidence)
         estimate = replace(estimate, doubt=evidence.doubt, final=bool(evidence.doubt))
-        if not controls:
-            return replace(estimate, unseen=unseen)
-        rounding, magnitude = (
-            np.maximum(estimate.rounding, evidence.rounding),
-            np.maximum(estimate.magnitude, evidence.magnitude),
-        )
+        rounding = np.maximum(estimate.rounding, evidence.rounding)
+        magnitude = np.maximum(estimate.magnitude, evidence.magnitude) if controls else estimate.magnitude
         return replace(estimate, unseen=unseen, rounding=rounding, magnitude=magnitude)
 
     def _failures(self, estimate: Estimate) -> Estimate:
@@ -233,13 +229,20 @@ class Audit:
             self.edges += filter(None, [inspect_corner(self._maps, spike, estimate.magnitude)])
         if (edge := self._explained(spike)) is not None:
             index = edge.exponent
-        elif not index < (_CLEARED if was else _HEAVY) and (self.thorough or index >= 1):
+        elif (
+            not index < (_CLEARED if was else _HEAVY) and (self.thorough or index >= 1) and not self._misfits(estimate)
+        ):
             self._doubted = True
             estimate = replace(estimate, doubt=self._spike_words(tail, spike, estimate.count))
         mass = np.zeros(estimate.value.shape)
         mass.flat[tail.column % mass.size] = 2 * tail.mass(estimate.count, np.fmin(index, _STEEPEST))
         biased = np.where(mass > 0, mass + 2 * estimate.stderr, 0)  # What is missed comes on top of the noise.
         return replace(estimate, unseen=np.fmax(estimate.unseen, biased))
+
+    def _misfits(self, estimate: Estimate) -> bool:
+        """Whether the values are a control's errors, and no larger than the integrand's own ups and downs."""
+        seen = self.evidence
+        return bool(seen and self._subtracts and np.all(estimate.high - estimate.low <= 2 * (seen.high - seen.low)))
 
     def _explained(self, spike: NDArray[np.float64]) -> Edge | None:
         """The singular face or corner next to which this point lies."""

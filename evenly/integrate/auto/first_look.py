@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.faces import inspect_corner
 from evenly.integrate.audit.ladder import Edge
 from evenly.integrate.audit.review import Audit
 from evenly.integrate.auto.evidence.spread import Spread
@@ -95,7 +96,11 @@ class FirstLook:
     def edges(self) -> list[Edge]:
         """The readings of the faces that could matter to a precise rule."""
         last = self.history[-1]
-        return self._audit.inspect(last, last.rounding)
+        edges, spread = self._audit.inspect(last, last.rounding), Spread.of(self._points, self._values)
+        if spread.varies and spread.peaked:  # A fit could hide a pole at a corner from the last audit.
+            corner = inspect_corner(Probe(self._run), self._points[spread.sizes(self._values).argmax()], last.magnitude)
+            edges += [corner] if corner and corner.diverges else []
+        return edges
 
     def spread(self) -> Spread:
         """The points and their values; and more of them, if nearly all lie on one plateau."""

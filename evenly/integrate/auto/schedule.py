@@ -1,6 +1,5 @@
 """The sizes at which the chosen plan runs: as the goal suggests, after those that a checkpoint has begun."""
 
-import contextlib
 import itertools
 import math
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from evenly.integrate.audit.review import Audit, Evidence
 from evenly.integrate.auto.race import FIXED_REPLICATES, STOPPING_REPLICATES
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.parts.plan import Plan, Planned
-from evenly.integrate.parts.storage import Stored, UnknownRecordError, packed, unpacked
+from evenly.integrate.parts.storage import Stored, packed, unpacked
 from evenly.integrate.session import Run
 
 _SMALLEST = 64
@@ -70,11 +69,10 @@ class Schedule:
         goal, (value, error, count) = run.request.in_unit(state["unit"]), state["reached"]
         close = not (goal.fixed or state["goal"][1]) and np.all(error <= _REFIT * goal.allowed(value))
         if state["goal"] == goal.fields() or (close and count <= goal.budget):
-            with contextlib.suppress(UnknownRecordError):  # A later version's plan has to be chosen anew.
-                choice, run.landmarks = unpacked(run.dispatcher.stored("choice"))
-                run.log_unit = state["unit"]
-                run.spent(state["pilot"] - run.count)
-                return choice
+            choice, run.landmarks = unpacked(run.dispatcher.stored("choice"))
+            run.log_unit = state["unit"]
+            run.spent(state["pilot"] - run.count)
+            return choice
         run.spent(0 if goal.fixed or 2 * count > goal.budget else count)
         return None
 
