@@ -78,15 +78,25 @@ class FittedRule(Immutable):
     #: Each variable's share of the variation, after any rotation.
     importance: NDArray[np.float64]
     _plan: Plan
+    _groups: "Groups"
 
-    def __init__(self, plan: Plan) -> None:
-        self._set(kind=plan.points.kind, importance=plan.points.importance, _plan=plan.general())
+    def __init__(self, plan: Plan, groups: "Groups" = ()) -> None:
+        self._set(kind=plan.points.kind, importance=plan.points.importance, _plan=plan.general(), _groups=groups)
 
     def __str__(self) -> str:
         return str(self._plan)
 
     def __repr__(self) -> str:
         return f"<FittedRule: {self}>"
+
+
+#: Components of a vector, each group with the rule that it got for itself.
+Groups = tuple[tuple[NDArray[np.bool_], FittedRule], ...]
+
+
+def groups_of(rule: FittedRule) -> Groups:
+    """Empty if all the components shared a plan."""
+    return rule._groups  # noqa: SLF001
 
 
 def plan_of(rule: FittedRule) -> Plan:

@@ -65,6 +65,10 @@ class Dispatcher:
             if (witnesses := checkpoint.get(f"{label}/witnesses")) is not None:
                 self._cross_examine(*witnesses)
 
+    def beside(self, problem: Problem, name: str) -> "Dispatcher":
+        """One for a related problem, with the same workers and checkpoint."""
+        return Dispatcher(problem, self._runner, self.checkpoint, f"{self.label}, {name}")
+
     def results(
         self, work: Work, parcel: Parcel, blocks: Iterable[Any], count: int, rows: int
     ) -> Iterator[tuple[Any, Any]]:

@@ -35,6 +35,8 @@ class Survey:
 
     spread: Spread
     smoothness: Smoothness
+    #: The components of a vector that are smoother than that.
+    smoother: NDArray[np.bool_]
     #: The share of the variance that is symmetric about the centre of the cube.
     even_share: float
     #: Shares of the change that moving one variable makes; they sum to 1.
@@ -71,11 +73,22 @@ def survey(probe: Probe, spread: Spread, rng: np.random.Generator) -> Survey:
     importance, additive, product, slopes = _one_at_a_time(probe, spread, budget - 4 * faces, rng)
     at_faces = _faces(probe, spread, np.argsort(-importance, kind="stable")[:faces])
     # In the cube, the steep end of a quantile would pass for a step.
-    smoothness = Smoothness.STEPS if spread.stepped else _smoothness(probe, spread, probe.normal or at_faces[-1])
+    each = np.zeros(spread.mean.shape) if spread.stepped else _smoothness(probe, spread, probe.normal or at_faces[-1])
+    smoothness = Smoothness(int(each.min()))
     hidden = (smoothness == Smoothness.STEPS) & (importance == 0)
     importance = importance + np.where(hidden, _HIDDEN_SHARE, _UNSEEN_SHARE) * (importance.mean() or 1)
     shares, even = importance / importance.sum(), _even_share(probe, spread)
-    return Survey(spread, smoothness, even, shares, additive, product, slopes, *at_faces)
+    return Survey(
+        spread,
+        smoothness,
+        (each > smoothness) & np.isfinite(spread.deviation),
+        even,
+        shares,
+        additive,
+        product,
+        slopes,
+        *at_faces,
+    )
 
 
 def _even_share(probe: Probe, spread: Spread) -> float:
@@ -132,8 +145,8 @@ def _by_groups(
     return (squares / np.diff(edges))[member]
 
 
-def _smoothness(probe: Probe, spread: Spread, normal: bool) -> Smoothness:
-    """Follow the roughest place on a line between two very different values, and see how fast it flattens."""
+def _smoothness(probe: Probe, spread: Spread, normal: bool) -> NDArray[np.int64]:
+    """Follow the roughest place on a line between two very different values. How fast does each component flatten?"""
     first = int(spread.sizes(spread.values - spread.mean).argmax())
     start, end = spread.points[first], spread.points[spread.sizes(spread.values - spread.values[first]).argmax()]
     if normal:
@@ -145,15 +158,15 @@ def _smoothness(probe: Probe, spread: Spread, normal: bool) -> Smoothness:
     low, width, rough = -before, 1 + before + beyond, []
     for count in _ZOOMS:
         steps = low + width * np.linspace(0, 1, count)
-        fourth = spread.sizes(np.diff(probe.at(start + steps[:, None] * (end - start), normal), 4, axis=0))
-        rough.append((width / (count - 1), fourth.max()))
-        low, width = steps[fourth.argmax()], 4 * width / (count - 1)
+        fourth = np.diff(probe.at(start + steps[:, None] * (end - start), normal), 4, axis=0)
+        rough.append((width / (count - 1), np.abs(fourth).max(axis=0)))
+        low, width = steps[spread.sizes(fourth).argmax()], 4 * width / (count - 1)
     *earlier, _, (narrow, after) = rough
-    noise = 200 * spread.epsilon * spread.sizes(spread.values).max()  # Sixteen values, each a dozen roundings off.
+    noise = 200 * spread.epsilon * np.abs(spread.values).max(axis=0)  # Sixteen values, each a dozen roundings off.
     # A kink close to a node hardly shows at first, so the steepest fall counts.
-    falls = [np.log(before / after) / np.log(wide / narrow) for wide, before in earlier if before > 0 and after > noise]
-    order = max(falls, default=4)
-    return Smoothness.STEPS if order < _STEP_ORDER else Smoothness.KINKS if order < _KINK_ORDER else Smoothness.SMOOTH
+    with np.errstate(all="ignore"):
+        order = np.max([np.log(before / after) / np.log(wide / narrow) for wide, before in earlier], axis=0)
+    return np.digitize(np.where((after > noise) & np.isfinite(order), order, np.inf), [_STEP_ORDER, _KINK_ORDER])
 
 
 def _faces(
