@@ -124,7 +124,7 @@ def report(result: evenly.Result, json: bool, more: Sequence[str] = ()) -> None:
         print_json({field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr})
     else:
         print(result, *more, sep="\n")
-        if result.method == "mdi":
+        if result.method == "mdi" and not result.diagnostics:
             print(f"{count_of(result.n_evals)} {'points' if result.seed is None else 'evaluations'}.")
         else:
             print(f"{100 * result.confidence:g}% confidence, {result.n_evals:,} evaluations, seed {result.seed}.")

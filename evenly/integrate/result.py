@@ -77,7 +77,7 @@ class Result:
 
     def _facts(self) -> dict[str, str]:
         """The result in words, for a notebook or a page."""
-        level = f", {100 * self.confidence:g}% confidence" if self.method != "mdi" else ""
+        level = f", {100 * self.confidence:g}% confidence" if self.method != "mdi" or self.diagnostics else ""
         facts = {"Integral": f"{self}{level if np.isfinite(self.error).all() else ''}"}
         facts |= {} if self.converged else {"Converged": "No"}
         facts |= {} if self.bound is None else {"Guarantee": f"RMS error at most {self.bound:.3g}"}

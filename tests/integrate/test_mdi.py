@@ -306,8 +306,6 @@ def test_without_structure_small_sums_are_direct_and_large_ones_refused():
         assert abs(r.value - value) <= r.error < 1e-10
         with pytest.raises(ValueError, match=r"about 10\^30 points in 30 dimensions.*Use integrate"):
             evenly.mdi(integrand, 30, rule="grid", a=10)
-        with pytest.raises(ValueError, match="Use integrate"):
-            evenly.mdi(integrand, 30)
 
 
 @pytest.mark.parametrize(
@@ -351,4 +349,4 @@ def test_the_command(cli):
     assert cli("mdi", "prod(x)", "--dim", 3, "--rule", "lattice", "--n", "10^3+1", "--json").json["n_evals"] == 1001
     assert "e-2571" in cli("mdi", "(1+sum(x))^-(d+1)", "--dim", 1000).out
     assert cli("mdi", "abs(x1-0.3)").status == 1
-    assert cli("mdi", "exp(prod(x))", "--dim", 40).status == 2
+    assert cli("mdi", "exp(prod(x))", "--dim", 40, "--a", 5).status == 2

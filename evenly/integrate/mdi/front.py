@@ -2,11 +2,14 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from evenly.integrate.auto.pipeline import integrate_automatically
+from evenly.integrate.driver import Outcome
 from evenly.integrate.mdi.direct import gauss_sum
 from evenly.integrate.mdi.local import NoStructureError
 from evenly.integrate.mdi.refine import Refined
@@ -15,13 +18,16 @@ from evenly.integrate.measures.base import UnitCube
 from evenly.integrate.measures.box import Box
 from evenly.integrate.measures.gaussian import NormalLaw
 from evenly.integrate.problem import Problem
+from evenly.integrate.report import result_of
 from evenly.integrate.result import IntegrationWarning, Result
-from evenly.integrate.session import Run
+from evenly.integrate.session import Run, session
 from evenly.integrate.stopping import Goal
 from evenly.runtime.checks import choice, integer
+from evenly.runtime.seeds import Rng
 
 RULES = ("gauss", "grid", "lattice")
 MAX_A = 2**31
+_MOST_DIRECT = 3  # In up to so many variables, a whole Gauss grid is cheaper than a train.
 
 
 def mdi(
@@ -35,6 +41,8 @@ def mdi(
     measure: Any = None,
     rtol: ArrayLike | None = None,
     atol: ArrayLike | None = None,
+    max_evals: int = 2**22,
+    rng: Rng = 0,
 ) -> Result:
     """Integrate a formula by dimension iteration, on far more points than could ever be visited.
 
@@ -42,7 +50,8 @@ def mdi(
     ----------
     formula
         A string or a SymPy expression, made of products of factors in a few variables and functions of sums of such.
-        Any other, or a Python function, is summed point by point if the rule is small.
+        Any other, or a Python function, is summed point by point if the rule is small. Refined in more than three
+        variables, it is iterated as a tensor train, and random points on what that leaves give a 99% error bar.
     rule
         "gauss": the tensor Gauss rule, refined until the error estimate meets `rtol` (1e-10 by default) or `atol`;
         or with `a` nodes on each axis. "grid": `a` midpoints on each axis, and ceil(n / a^(dim-1)) on the last;
@@ -50,6 +59,8 @@ def mdi(
         a^dim + 1 by default. Without `a`, it is the whole part of the dim-th root of n.
     bounds, measure
         A box, or for "gauss" a `Gaussian`, as in `integrate`.
+    max_evals, rng
+        For a tensor train, as in `integrate`.
 
     Only a refined "gauss" has an error estimate; otherwise `error` is NaN. `n_evals` is the rule's exact number
     of points, and `log_value` holds a magnitude that is outside the range of doubles.
@@ -70,6 +81,11 @@ def mdi(
         warnings.warn(domain.warning, IntegrationWarning, stacklevel=2)
     solver, goal = Solver(problem), Goal.of(1e-10 if rtol is None and atol is None else rtol, atol, None, None, 0.99)
     fields: dict[str, Any] = {"method": "mdi", "seed": None, "confidence": math.nan}
+    if refining and _needs_train(solver):
+        goal = Goal.of(goal.rtol, goal.atol, None, max_evals, goal.confidence)
+        with session(rng, 1, None, None, None) as opened:
+            outcome = _by_train(run := opened.run(problem, goal))
+        return result_of(run, outcome, goal, 0)
     if refining:
         return _refined(solver, goal, fields)
     a, n = _sizes(rule, a, n, dim)
@@ -152,14 +168,20 @@ def _doubt(solver: Solver, found: Refined, goal: Goal) -> str:
     return ""
 
 
-def insist_on_iteration(run: Run) -> Result:
-    """The result of "gauss", for `method="mdi"`."""
-    if run.problem.meaning.name:
-        raise ValueError("method='mdi' integrates the values of f themselves. Leave it out, or give it exp(f).")
-    solver = Solver(run.problem)
-    if not isinstance(solver.measure, UnitCube | Box | NormalLaw) or run.goal.fixed:
-        raise ValueError("method='mdi' needs a box or a Gaussian measure, and a tolerance rather than n.")
-    return _refined(solver, run.goal, _fields(run))
+def _needs_train(solver: Solver) -> bool:
+    return solver.measure.inputs > _MOST_DIRECT and not solver.empty and solver.sums_directly
+
+
+def _by_train(run: Run) -> Outcome:
+    return replace(integrate_automatically(run, insist=True), method="mdi")
+
+
+def insist_on_iteration(run: Run) -> Result | Outcome:
+    """For `method="mdi"`: the result of "gauss" where that applies, and else that of a tensor train."""
+    solver, is_plain = Solver(run.problem), not run.problem.meaning.name and not run.goal.fixed
+    if is_plain and isinstance(solver.measure, UnitCube | Box | NormalLaw) and not _needs_train(solver):
+        return _refined(solver, run.goal, _fields(run))
+    return _by_train(run)
 
 
 def _fields(run: Run) -> dict[str, Any]:

@@ -58,6 +58,15 @@ class Solver:
         with np.errstate(all="ignore"):
             return [terms(tree)] if tree.size is None else [terms(folded(select(tree, k))) for k in range(tree.size)]
 
+    @property
+    def sums_directly(self) -> bool:
+        """Whether there is no structure to iterate on, so that rules are summed point by point."""
+        try:
+            self.iterated(lambda: rules.gauss_axes(self.measure, 2))
+        except NoStructureError:
+            return True
+        return False
+
     def iterated(self, axes: Any) -> list[Total]:
         """The sums on the axes that `axes()` makes. Raises NoStructureError if they cannot be iterated."""
         components = self._components
