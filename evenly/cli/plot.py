@@ -105,10 +105,11 @@ def _of_a_result(
     def draw(ax: Any) -> None:
         with output_aside():
             where = integrate.domain(f := integrand(target), dim, bounds, normal)
-            sampled = Problem.of(f, **where).f  # A formula could otherwise be integrated with no rounds or pilot.
+            # A formula could otherwise be integrated with no rounds or pilot.
+            posed = Problem.of(f, **where, vectorized=vectorized)
             goal: dict[str, Any] = {"rtol": rtol, "atol": atol, "n": n, "max_evals": max_evals}
             result = evenly.integrate(
-                lambda x: sampled(x), **where, **goal, method=method, vectorized=vectorized or f is target, rng=seed
+                lambda x: posed.f(x), **where, **goal, method=method, vectorized=posed.vectorized, rng=seed
             )
         print(repr(result))
         getattr(evenly.plot, str(context.info_name))(result, ax=ax)

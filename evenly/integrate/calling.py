@@ -31,7 +31,7 @@ def call(f: Callable[..., Any], x: NDArray[np.float64], vectorized: bool) -> NDA
     """The values at the rows of `x`, with shape (n, ...)."""
     n, dim = x.shape
     if not vectorized:
-        return joined([_numeric(f(point))[None] for point in x])
+        return joined([numeric(f(point))[None] for point in x])
     if n == dim > 1:  # On a square block, a function that works along the wrong axis would go unnoticed.
         return joined([_checked(f(half), half.shape, wrong=(dim,)) for half in np.split(x, [n // 2])])
     return _checked(f(x), x.shape)
@@ -71,7 +71,7 @@ def require_same_shape(first: tuple[int, ...], other: tuple[int, ...]) -> None:
 
 def _checked(output: Any, given: tuple[int, ...], wrong: tuple[int, ...] = (1,)) -> NDArray[Any]:
     """SciPy's densities drop the first axis of a batch of one. It is put back, unless the shape begins `wrong`."""
-    values, n = _numeric(output), given[0]
+    values, n = numeric(output), given[0]
     if n == 1 and values.shape[:1] not in ((1,), wrong):
         values = values[None]
     if values.shape[:1] != (n,) or values.size == 0:
@@ -81,7 +81,8 @@ def _checked(output: Any, given: tuple[int, ...], wrong: tuple[int, ...] = (1,))
     return values
 
 
-def _numeric(output: Any) -> NDArray[Any]:
+def numeric(output: Any) -> NDArray[Any]:
+    """What a user's function has returned, as a new array of real or complex numbers."""
     if type(output).__name__ == "MaskedArray" and np.ma.is_masked(output):
         output = output.astype(np.result_type(output, float)).filled(np.nan)
     try:

@@ -24,6 +24,8 @@ from evenly.integrate.formula.evaluate import Formula
 from evenly.integrate.meaning import Meaning
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.resolve import resolve_measure
+from evenly.integrate.native import is_native
+from evenly.integrate.signatures import adapted, coordinates_taken
 from evenly.runtime.checks import show
 
 _OUTLYING = 1e-3  # Of a finite side. A failure further from every face than this is an error at once.
@@ -49,10 +51,18 @@ class Problem:
 
     @staticmethod
     def of(
-        f: Any, dim: int | None, bounds: Any, measure: Any, vectorized: bool = True, implied_dim: int | None = None
+        f: Any,
+        dim: int | None,
+        bounds: Any,
+        measure: Any,
+        vectorized: bool = True,
+        implied_dim: int | None = None,
+        args: Any = (),
     ) -> "Problem":
         """The problem that the arguments of `integrate` describe."""
-        sympy = sys.modules.get("sympy")
+        sympy, args = sys.modules.get("sympy"), args if isinstance(args, tuple) else (args,)
+        if args and (isinstance(f, str) or (sympy is not None and isinstance(f, sympy.Basic))):
+            raise ValueError(f"args={show(args)} goes with a function. Write the numbers into the formula.")
         if isinstance(f, str):
             resolved = resolve_measure(dim, bounds, measure, implied_dim or parse.implied_dimension(f))
             return Problem(Formula(parse.parse(f, parse.point_names(resolved.dim))), resolved)
@@ -61,9 +71,11 @@ class Problem:
 
             resolved = resolve_measure(dim, bounds, measure, implied_dim or symbolic.implied_dimension(f))
             return Problem(Formula(symbolic.convert(f, resolved.dim)), resolved)
-        if not callable(f):
+        if not callable(f) and not is_native(f):
             raise TypeError(f"f must be a function, a formula or a SymPy expression, got {show(f)}.")
-        return Problem(f, resolve_measure(dim, bounds, measure, implied_dim), bool(vectorized))
+        resolved = resolve_measure(dim, bounds, measure, implied_dim or coordinates_taken(f, args))
+        function, at_once = adapted(f, args, resolved.dim, bool(vectorized))
+        return Problem(function, resolved, at_once)
 
     def values(self, sample: Callable[[], Sample], strict: bool = True, log_unit: float = 0) -> NDArray[Any]:
         """weight * f(x) + offset for a fresh `sample()`, with shape (n, ...); all finite if `strict`."""
