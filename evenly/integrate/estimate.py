@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 from evenly.integrate.calling import IntegrandError, require_same_shape
 from evenly.integrate.parts.storage import Stored
 from evenly.integrate.tally import BOTTOMS, CORRECTION, HIGH, KEPT, LOW, MAGNITUDE, SUM, TOPS, Tally, stacked
+from evenly.integrate.uncertainty import Uncertainty
 from evenly.runtime.compiled import Ints, Reals2, Reals2Out, kernel
 
 # A spike is so many times the mean magnitude, and the extremes of a quarter of the randomizations.
@@ -57,6 +58,41 @@ class Estimate(Stored):
     def error(self) -> NDArray[np.float64]:
         """The half-width of the confidence interval; NaN without a second randomization."""
         return np.maximum(_student(self.replicates, self.confidence) * self.stderr, self.unseen) + self.rounding
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """Its deviations are all widened alike, as far as any component's spread has been."""
+        if self.replicates < 2:
+            return Uncertainty.bounded_by(self.error)
+        with np.errstate(all="ignore"):
+            widened = np.max(np.nan_to_num(self.stderr / spread_of(self.means), posinf=1), initial=1)
+        deviations = (self.means - self.means.mean(axis=0)) / math.sqrt(len(self.means) * (len(self.means) - 1))
+        factor = _student(self.replicates, self.confidence)
+        return Uncertainty(deviations * widened, factor, self.unseen, self.rounding)
+
+    def part(self, index: Any) -> "Estimate":
+        """The estimate of `value[index]`."""
+        index = index if isinstance(index, tuple) else (index,)
+        parts = {name: np.broadcast_to(getattr(self, name), self.value.shape)[index] for name in EACH_COMPONENT}
+        return replace(self, **parts, means=self.means[(slice(None), *index)])
+
+    def shifted(self, known: Any) -> "Estimate":
+        """With a known number added."""
+        rounding = self.rounding + np.spacing(np.abs(known))
+        return replace(
+            self, value=self.value + known, means=self.means + known, rounding=rounding, blank=self.blank & (known == 0)
+        )
+
+
+#: The fields of an estimate that have the value's shape.
+EACH_COMPONENT = ("value", "stderr", "unseen", "rounding", "blank", "magnitude", "low", "high", "flat", "excused")
+
+
+def spread_of(means: NDArray[Any]) -> Any:
+    """The standard error of the mean of these rows."""
+    if len(means) < 2:
+        return np.full(means.shape[1:], np.nan)
+    return np.hypot.reduce(np.abs(means - means.mean(axis=0)), axis=0) / math.sqrt(len(means) * (len(means) - 1))
 
 
 @functools.lru_cache(maxsize=256)

@@ -10,17 +10,19 @@ from numpy.typing import ArrayLike, NDArray
 from evenly.integrate.answer import answer
 from evenly.integrate.calling import LAYOUT, LayoutError, call
 from evenly.integrate.driver import Outcome
+from evenly.integrate.estimate import Estimate
 from evenly.integrate.meaning import Margin, Reweighted
 from evenly.integrate.measures.box import Box
 from evenly.integrate.methods import method_for
 from evenly.integrate.problem import Problem
-from evenly.integrate.ratio import RatioGoal, denominator_of, ratio_of
+from evenly.integrate.ratio import RatioGoal, ratio_of
 from evenly.integrate.report import result_of
 from evenly.integrate.result import Result, plain
 from evenly.integrate.session import session
 from evenly.integrate.stopping import Goal
 from evenly.runtime.seeds import Rng
 
+_NO_WEIGHT = "The weight was zero at every point. Name a point where it is not, in places."
 _DEFAULT_RTOL = 1e-2  # For a probability: a step leaves few digits, and its model has fewer.
 
 
@@ -83,10 +85,16 @@ def expectation(
     resources = session(rng, workers, executor, checkpoint, progress)
     run, outcome = answer(problem, RatioGoal.for_ratio(goal), way, places, resources)
     assert isinstance(outcome, Outcome)
-    sums = replace(outcome, history=[denominator_of(each) for each in outcome.history], trials=())
+    sums = replace(outcome, history=[_denominator_of(each) for each in outcome.history], trials=())
     normalizer = result_of(run, sums, replace(goal, rtol=None, atol=None), run.log_unit, warn=False)
-    ratios = replace(outcome, history=[ratio_of(each) for each in outcome.history], trials=())
+    doubt = outcome.history[-1].doubt or _NO_WEIGHT * (normalizer.log_value == -np.inf)
+    ratios = replace(outcome, history=[replace(ratio_of(each), doubt=doubt) for each in outcome.history], trials=())
     return result_of(run, ratios, goal, 0, kind=ExpectationResult, normalizer=normalizer)
+
+
+def _denominator_of(pair: Estimate) -> Estimate:
+    first = pair.part((0,) * pair.value.ndim)
+    return replace(first, value=first.value.real, means=first.means.real, excused=False)
 
 
 @dataclass(frozen=True)
@@ -123,6 +131,7 @@ def probability(
     method: str = "auto",
     rule: Any = None,
     places: ArrayLike | None = None,
+    args: Any = (),
     vectorized: bool = True,
     rng: Rng = None,
     workers: int = 1,
@@ -139,7 +148,7 @@ def probability(
     >>> f"{r.value:.1e}", r.design_points.round(2).tolist()
     ('9.9e-10', [[3.0, 3.0, 3.0, 3.0]])
     """
-    problem = Problem.of(margin, dim, bounds, measure, vectorized)
+    problem = Problem.of(margin, dim, bounds, measure, vectorized, args=args)
     if isinstance(problem.measure, Box):
         problem = replace(problem, measure=problem.measure.uniform())
     problem = replace(problem, meaning=Margin())

@@ -45,6 +45,7 @@ def result_of(
         importance=outcome.importance,
         rule=outcome.rule,
         diagnostics=run.diagnostics(),
+        uncertainty=last.uncertainty.scaled(lambda numbers: _unscaled(numbers, log_unit)),
         history=[(each.spent, _unscaled(each.value, log_unit), _unscaled(each.error, log_unit)) for each in rounds],
         **fields,
     )

@@ -2,13 +2,17 @@
 
 import html
 import math
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.calling import numeric
 from evenly.integrate.notation import count_of, plus_minus
+from evenly.integrate.uncertainty import Uncertainty
 
 
 class IntegrationWarning(UserWarning):
@@ -51,6 +55,30 @@ class Result:
     diagnostics: dict[str, Any] = field(default_factory=dict)
     #: (evaluations, value, error) after each round of sampling with the chosen rule, its trials in the pilot included.
     history: tuple[tuple[int, Any, Any], ...] = field(default=(), repr=False)
+    _uncertainty: Uncertainty | None = field(default=None, repr=False)
+
+    def apply(self, function: Callable[[Any], Any]) -> "Result":
+        """The result for a smooth function of `value`. Its bar respects the correlation of the components.
+
+        >>> r = evenly.integrate(lambda x: x ** [1, 2], 1, rng=0)
+        >>> round(r.apply(lambda moments: moments[1] - moments[0] ** 2).value, 4)
+        0.0833
+        """
+
+        def numbers(value: Any) -> NDArray[Any]:
+            return numeric(function(plain(value)))
+
+        value = numbers(self.value)
+        with np.errstate(all="ignore"):
+            found = (self._uncertainty or Uncertainty.bounded_by(self.error)).through(numbers, np.array(self.value))
+        warning = ""
+        if np.isfinite(self.error).all() and not np.isfinite(value + found.error).all():
+            warning = " The function is not finite across the error bar. Integrate to a tighter tolerance first."
+            warnings.warn(warning.strip(), IntegrationWarning, stacklevel=2)
+        same = {name: getattr(self, name) for name in ("n_evals", "method", "seed", "confidence", "diagnostics")}
+        verdict = {"converged": self.converged and not warning, "message": self.message + warning}
+        stderr = found.stderr if len(found.deviations) else found.error * np.nan
+        return make_result(value, found.error, stderr, uncertainty=found, **same, **verdict)
 
     def __str__(self) -> str:
         if np.ndim(self.value) or not 700 < abs(self.log_value) < math.inf:
@@ -113,6 +141,7 @@ def make_result(value: Any, error: Any, stderr: Any, kind: Any = Result, **field
             fields[name] = plain(fields[name] if name in fields else np.log(np.abs(size)))
         low, high, value, error, stderr = map(plain, (value - corner, value + corner, value, error, stderr))
     fields["history"] = tuple((count, *map(plain, rest)) for count, *rest in fields.get("history", ()))
+    fields["_uncertainty"] = fields.pop("uncertainty", None)
     return kind(value=value, error=error, interval=(low, high), stderr=stderr, **fields)
 
 
