@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from evenly.integrate.report import result_of
 from evenly.integrate.result import IntegrationWarning, Result, make_result
 from evenly.integrate.session import session
 from evenly.integrate.stopping import Goal
+from evenly.integrate.variates import Variates, with_variates
 from evenly.runtime.seeds import Rng, replayable_seed
 
 
@@ -45,6 +47,8 @@ def integrate(
     progress: bool | None = None,
     log: bool = False,
     places: ArrayLike | None = None,
+    args: Any = (),
+    controls: Sequence[tuple[Any, Any]] = (),
 ) -> Result:
     """The integral of `f` over the unit cube or a box, or its expectation under a measure, with an error bar.
 
@@ -52,7 +56,8 @@ def integrate(
     ----------
     f
         A function from an array of shape (n, dim) to one of shape (n,) or (n, ...), real or complex;
-        or a formula such as "exp(-sum(x**2))"; or a SymPy expression.
+        or one with an argument for each coordinate; or a formula such as "exp(-sum(x**2))"; or a SymPy expression;
+        or a `scipy.LowLevelCallable`, ctypes function or Numba `cfunc` in one of `quad`'s signatures.
     dim, bounds, measure
         The domain: the unit cube of dimension `dim`; or a (low, high) pair for each coordinate, possibly
         infinite or reversed, or two corners as `scipy.optimize.Bounds`; or a `Gaussian`, a `BrownianMotion` or a list
@@ -93,6 +98,10 @@ def integrate(
         The tolerances apply to the integral itself.
     places
         Points, one in each row, at which `f` has a feature that samples might miss, such as a narrow second mode.
+    args
+        Further arguments for `f`, as in SciPy.
+    controls
+        Pairs of a function like `f` and its known integral, to serve as control variates.
 
     Ctrl-C returns what the finished rounds give. A missed tolerance gives `converged=False` and an
     `IntegrationWarning`; NaN, infinity or a wrong shape from `f` raises `IntegrandError`.
@@ -101,10 +110,14 @@ def integrate(
     >>> r.converged, round(r.value, 4)
     (True, 0.054)
     """
-    problem = Problem.of(f, dim, bounds, measure, vectorized, getattr(points, "dim", None))
+    problem = Problem.of(f, dim, bounds, measure, vectorized, getattr(points, "dim", None), args)
     problem = replace(problem, meaning=Logarithm()) if log else problem
     goal = Goal.of(rtol, atol, n, max_evals, confidence)
     way = method_for(problem.measure.inputs, method, points, derivative_bounds, rule, randomize)
+    if controls:
+        if log or derivative_bounds is not None:
+            raise ValueError("controls change the integrand, so they go with neither log nor derivative_bounds.")
+        way = with_variates(way, Variates.of(controls, problem.measure.dim, vectorized))
     if isinstance(problem.measure, Box) and problem.measure.empty:
         fields = {"n_evals": 0, "converged": True, "method": "exact", "confidence": goal.confidence}
         if warning := problem.measure.warning:

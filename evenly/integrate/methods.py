@@ -13,7 +13,7 @@ from evenly.integrate.mdi.front import insist_on_iteration, try_iteration
 from evenly.integrate.parts.interfaces import Step
 from evenly.integrate.parts.plan import FittedRule, plan_of
 from evenly.integrate.result import Result
-from evenly.integrate.rules import given_rule
+from evenly.integrate.rules import Rule, given_rule
 from evenly.integrate.session import Run
 from evenly.randomize.named import randomization_name
 from evenly.runtime.checks import choice
@@ -29,6 +29,8 @@ class Method:
     carry_out: Callable[[Run], Outcome | Result]
     #: The maps that it is known to use.
     maps: tuple[Step, ...] = ()
+    #: Its rule, if that is fixed.
+    rule: Rule | None = None
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class _Request:
 
 def _fixed(request: _Request) -> Method:
     rule = given_rule(request.method, request.points, request.dim, request.randomize)
-    return Method(rule.signature, functools.partial(drive, rule=rule))
+    return Method(rule.signature, functools.partial(drive, rule=rule), rule=rule)
 
 
 def _fitted(request: _Request) -> Method:

@@ -41,6 +41,9 @@ class Run:
     shape: tuple[int, ...] | None = None
     #: The estimate that an audit saw last, and the function that gives the figures behind its verdict.
     audited: tuple[Estimate, Callable[[Estimate], dict[str, Any]]] | None = None
+    #: The run that this one serves, and how many of its evaluations one of these takes.
+    parent: "Run | None" = None
+    cost: int = 1
     _aim: int = field(default=0, init=False)
     _note: str = field(default="", init=False)
 
@@ -61,6 +64,19 @@ class Run:
         """The evaluations that the budget still has."""
         return self.goal.budget - self.count
 
+    def beside(self, problem: Problem, goal: Goal, name: str, cost: int = 1) -> "Run":
+        """A run on a related problem, with the same workers and checkpoint. Its evaluations count here too."""
+        landmarks = self.landmarks if problem.measure is self.problem.measure else self.landmarks[:0]
+        return Run(
+            self.dispatcher.beside(problem, name), goal, self.progress, landmarks=landmarks, parent=self, cost=cost
+        )
+
+    def note_audit(self, estimate: Estimate, figures: Callable[[Estimate], dict[str, Any]]) -> None:
+        """Keep the latest, here and in the runs that this one serves."""
+        self.audited = estimate, figures
+        if self.parent:
+            self.parent.note_audit(estimate, figures)
+
     def diagnostics(self) -> dict[str, Any]:
         """The figures of the last audit."""
         return {} if self.audited is None else self.audited[1](self.audited[0])
@@ -68,6 +84,9 @@ class Run:
     def spent(self, evaluations: int) -> None:
         """Count evaluations that are done."""
         self.count += evaluations
+        if self.parent:
+            self.parent.spent(evaluations * self.cost)
+            return
         self.progress.update(
             self.count, self.goal.budget if self.goal.fixed else max(self._aim, self.count), self._note
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -28,6 +28,10 @@ class Goal:
     rtol: NDArray[np.float64] | None
     atol: NDArray[np.float64] | None
     confidence: float
+    #: A known number that will be added to the value, and so counts for `rtol`.
+    shift: Any = 0.0
+    #: Whether each component has its tolerance for itself, so that they need not share their points.
+    is_separable: ClassVar[bool] = True
 
     @staticmethod
     def of(
@@ -71,7 +75,7 @@ class Goal:
         rtol, atol = (0.0 if tolerance is None else tolerance for tolerance in (self.rtol, self.atol))
         if any(np.ndim(t) and not _fits(np.shape(t), shape) for t in (rtol, atol)):
             raise ValueError(f"rtol and atol must be numbers, or arrays of the value's shape {shape}.")
-        return np.maximum(atol, rtol * np.abs(value))
+        return np.maximum(atol, rtol * np.abs(value + self.shift))
 
     def met(self, estimate: Estimate) -> bool:
         """Whether every component is within the tolerance, by a bar that can be believed."""

@@ -83,7 +83,7 @@ class Audit:
             self.inspect(estimate, _WORTH_A_LOOK * estimate.error)
         estimate = self._edges(estimate)
         self._previous = replace(estimate, spent=self.run.count) if estimate.spent != self.run.count else estimate
-        self.run.audited = self._previous, self._figures
+        self.run.note_audit(self._previous, self._figures)
         return self._previous
 
     def inspect(self, estimate: Estimate, matters: Any) -> list[Edge]:

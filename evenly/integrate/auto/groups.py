@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from evenly.integrate.calling import call
 from evenly.integrate.driver import Outcome
-from evenly.integrate.estimate import Estimate
+from evenly.integrate.estimate import EACH_COMPONENT, Estimate
 from evenly.integrate.parts.plan import FittedRule, plan_of
 from evenly.integrate.problem import Problem
 from evenly.integrate.session import Run
@@ -19,7 +19,6 @@ Group = tuple[NDArray[np.bool_], Callable[[Run], Outcome]]
 
 # The smoother group's share of a fixed budget, which costs the rough one a sixth in error; and the most of a cap.
 _FIXED_SHARE, _CAPPED_SHARE = 1 / 4, 1 / 2
-_EACH_COMPONENT = ("value", "stderr", "rounding", "blank", "magnitude", "low", "high", "flat", "excused")
 _SHOWN = 6  # Components that a message names.
 
 
@@ -44,16 +43,14 @@ def in_groups(run: Run, groups: Sequence[Group], rough_guess: Estimate | None) -
     outcomes, goal = [], run.goal
     for number, (chosen, way) in enumerate(groups):
         share = 1 if number else _FIXED_SHARE if goal.fixed else _CAPPED_SHARE
-        rtol, atol = (
+        rtol, atol, shift = (
             None if each is None else np.broadcast_to(each, chosen.shape)[chosen].reshape(_shape(chosen))
-            for each in (goal.rtol, goal.atol)
+            for each in (goal.rtol, goal.atol, goal.shift)
         )
-        problem = replace(run.problem, f=_Picked(run.problem, chosen))
-        its_goal = replace(goal, budget=int(share * run.left), rtol=rtol, atol=atol)
-        part = Run(run.dispatcher.beside(problem, f"group {number}"), its_goal, run.progress, landmarks=run.landmarks)
-        outcomes.append(way(part))
-        run.spent(part.count)
-        run.audited = part.audited
+        its_goal = replace(goal, budget=int(share * run.left), rtol=rtol, atol=atol, shift=shift)
+        outcomes.append(
+            way(run.beside(replace(run.problem, f=_Picked(run.problem, chosen)), its_goal, f"group {number}"))
+        )
         if outcomes[-1].interrupted and not number:
             if rough_guess is None:
                 raise KeyboardInterrupt
@@ -80,7 +77,8 @@ def _merged(masks: list[NDArray[np.bool_]], parts: list[Estimate]) -> Estimate:
             out[..., chosen] = np.reshape(value, (*leading, -1))
         return out
 
-    fields: dict[str, Any] = {name: scattered([getattr(part, name) for part in parts]) for name in _EACH_COMPONENT}
+    fields: dict[str, Any] = {name: scattered([getattr(part, name) for part in parts]) for name in EACH_COMPONENT}
+    fields["unseen"] = scattered([part.error - part.rounding for part in parts])
     # Means whose covariance is that of independent groups: each varies in rows of its own.
     rows, means = sum(len(part.means) for part in parts), []
     for before, part in zip((0, len(parts[0].means)), parts, strict=True):
@@ -91,7 +89,6 @@ def _merged(masks: list[NDArray[np.bool_]], parts: list[Estimate]) -> Estimate:
         max(parts, key=lambda part: part.replicates),
         **fields,
         count=sum(part.count for part in parts),
-        unseen=scattered([part.error - part.rounding for part in parts]),
         means=scattered(means, rows),
         doubt=" ".join(filter(None, (part.doubt for part in parts))),
     )

@@ -91,8 +91,7 @@ def _can_follow_edges(run: Run) -> bool:
 
 
 def _can_part(run: Run) -> bool:
-    """The two sums of a ratio must share their points."""
-    return run.left >= _LEAST_TO_FIT and not run.problem.meaning.name
+    return run.left >= _LEAST_TO_FIT and run.goal.is_separable and not run.problem.meaning.name
 
 
 def _unfitted(run: Run, reason: str) -> Outcome:
