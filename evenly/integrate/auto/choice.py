@@ -61,6 +61,8 @@ def unraced(mass: Mass) -> Choice:
 
 def unreachable(run: Run, plan: Plan, edges: list[Edge]) -> Any:
     """The mass past the last rungs; or on a fixed budget, which leaves the audit nothing, past plain points."""
+    if any(control.reaches_faces for control in plan.controls) and not any(step.normal for step in plan.steps):
+        edges = [edge for edge in edges if edge.spoilt]
     plain = run.goal.fixed and not plan.reweights and not plan.controls
     return sum((edge.remainder + (edge.hidden(run.left) if plain else 0) for edge in edges), 0.0)
 

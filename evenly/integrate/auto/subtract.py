@@ -36,10 +36,6 @@ class _Progress:
     trail: list[tuple[float, float]] = field(default_factory=list)
 
     @property
-    def cost(self) -> int:
-        return self.spent + self.fit.owed
-
-    @property
     def order(self) -> float:
         """The power of the cost with which the misfit has fallen over the last few steps."""
         if self.fit.finished or len(self.trail) < 2:
@@ -50,18 +46,18 @@ class _Progress:
     @property
     def wanted(self) -> int:
         """The evaluations of its next step."""
-        return max(int((1 + _GROWTH) * self.granted) - self.cost, 1)
+        return max(int((1 + _GROWTH) * self.granted) - self.spent, 1)
 
     def may_grow(self, trial: int) -> bool:
-        stuck = self.granted > _STUCK * max(self.cost, _MOST_FIRST)
+        stuck = self.granted > _STUCK * max(self.spent, _MOST_FIRST)
         return not self.fit.finished and (not stuck if self.trail else self.wanted < _LATEST_START * trial)
 
     def step(self, run: Run, evaluations: int) -> None:
-        before, self.granted = run.count, self.cost + evaluations
+        before, self.granted = run.count, self.spent + evaluations
         self.fit.grow(evaluations)
         self.spent += run.count - before
-        if self.cost and self.fit.outlook < math.inf:
-            self.trail.append((math.log(self.cost), math.log(max(self.fit.outlook, 1e-300))))
+        if run.count > before and self.fit.outlook < math.inf:  # One that waits for a larger grant has shown nothing.
+            self.trail.append((math.log(self.spent), math.log(max(self.fit.outlook, 1e-300))))
 
 
 def subtract(run: Run, race: Race, fits: list[Fit], insist: bool = False) -> None:
@@ -94,8 +90,8 @@ def _grow(run: Run, everyone: list[_Progress], leader: float, trial: int) -> Non
         neediest = min(growing, key=lambda each: each.granted / each.fit.prospects)
         if achieved > to_beat and (neediest.wanted / (1 if promising else 2) < trial_end - run.count):
             neediest.step(run, min(neediest.wanted, trial_end - run.count))
-        elif favourite and promising and end - run.count - favourite.fit.owed > favourite.wanted / 4:
-            favourite.step(run, min(favourite.wanted, end - run.count - favourite.fit.owed))
+        elif favourite and promising and end - run.count > favourite.wanted / 4:
+            favourite.step(run, min(favourite.wanted, end - run.count))
         elif achieved < to_beat and (young := [each for each in growing if not each.trail[1:] and each.trail]):
             young[0].step(run, min(young[0].wanted, end - run.count))
         else:
@@ -107,11 +103,11 @@ def _price(run: Run, progress: _Progress, room: int) -> float:
     fit, goal = progress.fit, run.goal
     if not fit.misfit < math.inf:
         return math.inf
-    more = np.linspace(0, 1, 65)[1:] ** 2 * max(room - fit.owed, 0)
-    growth = np.log1p(more / max(progress.cost, 1))
+    more = np.linspace(0, 1, 65)[1:] ** 2 * max(room, 0)
+    growth = np.log1p(more / max(progress.spent, 1))
     fall = progress.order * (np.expm1(fit.speeding * growth) / fit.speeding if fit.speeding else growth)
     logs = math.log(max((_EVENNESS if goal.fixed else _CAUTION) * fit.misfit, 1e-300)) - fall
     if goal.fixed:
-        return float(np.min(logs - np.log(np.maximum(run.left - fit.owed - more, 1)) / 2))
+        return float(np.min(logs - np.log(np.maximum(run.left - more, 1)) / 2))
     samples = np.maximum(STOPPING_REPLICATES * np.exp(2 * np.minimum(logs - AIM, 300)), _FEWEST_FINAL)
-    return float(np.log(fit.owed + more + samples).min())
+    return float(np.log(more + samples).min())

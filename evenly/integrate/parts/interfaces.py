@@ -47,6 +47,8 @@ class Control(Step):
     integral: Any
     #: Whether it follows the integrand, so that what it leaves is unlike that.
     fitted: ClassVar[bool] = True
+    #: Whether its integral includes what lies nearer to the faces than points can go, and `unseen` the doubt of that.
+    reaches_faces: ClassVar[bool] = False
 
     @abstractmethod
     def __call__(self, points: NDArray[np.float64]) -> NDArray[Any]:

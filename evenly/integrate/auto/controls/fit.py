@@ -44,8 +44,8 @@ class Fit(ABC):
     misfit: float = np.inf
     #: Whether more evaluations are of no use to it.
     finished: bool = False
-    #: The evaluations that `plan` would still take.
-    owed: int = 0
+    #: Why the integral may not exist, if it has come upon a sign of that.
+    doubt: str = ""
     #: The order at which its misfit falls is expected to grow like its cost to this power.
     speeding: float = 0.1
     #: Its weight in the sharing of evaluations, before any fit has shown what it can do.
@@ -53,7 +53,7 @@ class Fit(ABC):
 
     @abstractmethod
     def grow(self, evaluations: int) -> None:
-        """Improve for as long as the evaluations that it spends, and those that it comes to owe, stay within these."""
+        """Improve, spending at most these evaluations."""
 
     @abstractmethod
     def plan(self) -> Plan | None:
