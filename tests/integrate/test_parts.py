@@ -10,6 +10,8 @@ import pytest
 from scipy.stats import qmc
 
 import evenly
+from evenly.integrate.auto.cells.parts import Cells, Patchwork
+from evenly.integrate.auto.cells.warps import CURVE, FAN, POWER, STRETCH, WHOLE, Draft, Warp
 from evenly.integrate.auto.controls.constant import Constant
 from evenly.integrate.auto.controls.fit import Subject
 from evenly.integrate.auto.maps.fold import Fold
@@ -49,7 +51,21 @@ def train_for(g):
         return fit.plan().controls[0]
 
 
+def cells():
+    """Two triangles, one graded and the other cut along a curve."""
+    draft, curve = Draft(np.array([[0.0, 0], [1, 1]])), np.array([[[0.5], [0.1]]])
+    lower, upper = (Warp(STRETCH, 0, 1, -1), Warp(FAN, 0, other=1)), (Warp(STRETCH, 0, 1, -1), Warp(FAN, 1, other=0))
+    parts = [(*upper, Warp(POWER, 0, 2)), *((*lower, Warp(CURVE, 0, end, curve=curve)) for end in (0, 1))]
+    return Cells(np.array([0, 0.5, 0.75, 1]), np.array([draft.extend(WHOLE, part) for part in parts]), draft.atlas)
+
+
+def patchwork():
+    terms, counts = np.array([0.3, 0.1, 0.02, -0.05, 0.2, 0.1, 0.04]), np.array([[2, 2], [1, 3]])
+    return Patchwork(np.array([0, 0.25, 1]), np.array([0, 4, 7]), counts, terms, np.array(0.5), np.full(2, 1e-3), 0.0)
+
+
 MAPS = [
+    cells(),
     Fold(np.array([True, False])),
     Periodize(np.array([1]), 2),
     Periodize(np.array([1, 0]), 4),
@@ -61,6 +77,7 @@ MAPS = [
     KeepAway(np.array([1e-8, 0]), np.array([1, 1 - 1e-8])),
 ]
 CONTROLS = [
+    patchwork(),
     Constant(np.array(0.4)),
     *(train_for(g) for g in (lambda x: np.abs(x[:, 0] - 0.3) + x[:, 1], lambda x: 1 / (1 + x.sum(axis=1)))),
 ]
