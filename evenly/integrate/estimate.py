@@ -53,6 +53,8 @@ class Estimate(Stored):
     #: the components that were constant wherever one looked, and those of them that need not meet the tolerance.
     flat: Any = False
     excused: Any = False
+    #: The part of `unseen` that no number of points can lower.
+    lasting: Any = 0.0
 
     @functools.cached_property
     def error(self) -> NDArray[np.float64]:
@@ -85,7 +87,19 @@ class Estimate(Stored):
 
 
 #: The fields of an estimate that have the value's shape.
-EACH_COMPONENT = ("value", "stderr", "unseen", "rounding", "blank", "magnitude", "low", "high", "flat", "excused")
+EACH_COMPONENT = (
+    "value",
+    "stderr",
+    "unseen",
+    "rounding",
+    "blank",
+    "magnitude",
+    "low",
+    "high",
+    "flat",
+    "excused",
+    "lasting",
+)
 
 
 def spread_of(means: NDArray[Any]) -> Any:

@@ -20,7 +20,7 @@ def ratio_of(pair: Estimate) -> Estimate:
         widened = np.fmax(1, np.nan_to_num(below.stderr / spread_of(below.means), posinf=1))
         least = np.maximum(size - np.nan_to_num(below.error), 0)  # What the denominator may be.
         changes: dict[str, Any] = {name: getattr(above, name) / size for name in ("magnitude", "low", "high")}
-        for name in ("unseen", "rounding"):
+        for name in ("unseen", "rounding", "lasting"):
             changes[name] = (getattr(above, name) + np.abs(ratio) * getattr(below, name)) / size
         changes["stderr"] = np.where(least > 0, spread_of(residuals) * widened / least, np.inf)
         changes["means"] = ratio + residuals / below.value

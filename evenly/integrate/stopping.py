@@ -100,11 +100,10 @@ class Goal:
         return bool(cancels and (self.atol is None or not self.atol.any()))
 
     def hopeless(self, estimate: Estimate) -> bool:
-        """Whether more points are of no use: the audit says so, or the tolerance is under the rounding that is left."""
+        """Whether more points are of no use: the audit says so, or the tolerance is under an error that will stay."""
         allowed, spread = self.allowed(estimate.value), np.where(estimate.flat, estimate.rounding, estimate.error)
-        rounded = (
-            (spread < 2 * estimate.rounding) & (estimate.rounding > allowed) & (np.abs(estimate.value) > 10 * spread)
-        )
+        floor = estimate.rounding + estimate.lasting
+        rounded = (spread < 2 * floor) & (floor > allowed) & (np.abs(estimate.value) > 10 * spread)
         missed = (estimate.error > allowed) & ~np.asarray(estimate.excused)
         return estimate.final or (not estimate.doubt and bool(rounded[missed].all()))
 

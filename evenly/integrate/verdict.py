@@ -53,6 +53,11 @@ def verdict(goal: Goal, outcome: Outcome, log_unit: float = 0) -> tuple[bool, st
         return (False, missed + f"{CANCELLING}, such as {2 * error:.0e}.")
     if wanted < last.rounding[worst]:
         return False, missed + f"Rounding alone is {last.rounding[worst] / size:.1g}: loosen rtol or atol."
+    if wanted < (lasting := (last.lasting + last.rounding)[worst]):
+        return False, missed + (
+            f"{lasting / size:.1g} of it lies nearer to a singular point than doubles can tell: loosen rtol or atol, "
+            "or change variables so that the singularity is at 0."
+        )
     if np.broadcast_to(last.flat, allowed.shape)[worst]:
         return False, missed + (
             "What was sampled had one value at every point, and the bar covers the volume that they may all have "

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit import doubts
+from evenly.integrate.audit.evidence import Evidence
 from evenly.integrate.audit.faces import inspect_corner, inspect_faces
 from evenly.integrate.audit.ladder import Edge
 from evenly.integrate.audit.outskirts import RAY_COST, height_before, largest_deviation
 from evenly.integrate.audit.tails import Tail, heaviest_tail
 from evenly.integrate.estimate import Estimate, missed_volume
 from evenly.integrate.parts.interfaces import Control, Map
-from evenly.integrate.parts.storage import Stored
 from evenly.integrate.probe import Probe
 from evenly.integrate.sampling import Sampler
 from evenly.integrate.session import Run
@@ -21,7 +22,6 @@ from evenly.integrate.tally import HIGH, HIGH_AT, LOW, LOW_AT, stacked
 # Pareto's k from which a spread says nothing (Vehtari et al. 2024 take 0.7), and to which it must then fall again.
 _HEAVY, _CLEARED = 0.75, 0.65
 _NO_VARIANCE, _STEEPEST = 0.5, 0.9  # The tail's mass counts from the first, and is extrapolated up to the second.
-_GRAZED = 3  # A k past any pole that people write: the values are on the flank of a peak.
 _FEWEST_FOR_TAILS = 256
 _FLAT = 16  # Values within so many roundings of each other are equal.
 _ENOUGH_FOR_FLAT = 2**16  # Points that all agree: if the budget cannot meet the tolerance, more would be wasted.
@@ -29,28 +29,8 @@ _SMALL_RESIDUAL = 1e-3  # Of the integrand's size. A control's errors under this
 _WORTH_A_LOOK = 0.1  # Of the bar.
 _NEGLIGIBLE, _ALWAYS_MATTERS = 1e-6, 1e-3  # Of the mean of |f|, for what is lost where f fails.
 _FAILURE_MARGIN, _MOST_RAYS = 4, 3  # f may go on growing where it fails; it is followed to so many such points.
+_ENDLESS = 2**62  # Points.
 _UNLIKELY = 1e-3  # By Markov's inequality, a value with a smaller chance than this of being seen is unaccounted for.
-_OTHER_RULES = " The default method, 'auto', looks for such mass by itself."
-
-
-@dataclass(frozen=True, eq=False)
-class Evidence(Stored):
-    """What a pilot knows of the integrand, beyond the plan's own values. Arrays have the shape of a value."""
-
-    #: The mean of |f|, and the least and the largest real part among `count` plain points.
-    magnitude: Any
-    low: Any
-    high: Any
-    count: int
-    #: The rounding in f's values, and what lies nearer to the faces than any point can go.
-    rounding: Any
-    unreachable: Any
-    #: Whether f takes just a few values.
-    stepped: bool
-    #: Why the integral may not exist.
-    doubt: str
-    #: Whether it has steps of varying height, which equal means cannot give away.
-    jumps: bool = False
 
 
 @dataclass(eq=False)
@@ -149,7 +129,10 @@ class Audit:
         unseen = estimate.unseen + sum(control.unseen(estimate.count) for control in controls) + evidence.unreachable
         if evidence.jumps:  # A step along an axis can fall between the same two points of every randomization.
             unseen = unseen + (estimate.high - estimate.low) * missed_volume(estimate.count, estimate.confidence)
-        estimate = replace(estimate, doubt=evidence.doubt, final=bool(evidence.doubt))
+        lasting = evidence.unreachable + sum(control.unseen(_ENDLESS) for control in controls)
+        estimate = replace(
+            estimate, lasting=lasting * (not self.run.goal.fixed), doubt=evidence.doubt, final=bool(evidence.doubt)
+        )
         rounding = np.maximum(estimate.rounding, evidence.rounding)
         magnitude = np.maximum(estimate.magnitude, evidence.magnitude) if controls else estimate.magnitude
         return replace(estimate, unseen=unseen, rounding=rounding, magnitude=magnitude)
@@ -249,24 +232,9 @@ class Audit:
         near = lambda way: np.abs(way.high - spike[way.variables]).prod() * self.sampler.count < _FEWEST_FOR_TAILS  # noqa: E731
         return next((edge for edge in self.edges if edge.exponent > _NO_VARIANCE - 0.1 and near(edge.approach)), None)
 
-    def _spike_words(self, tail: Tail, spike: NDArray[np.float64], count: int) -> str:
-        x = np.array2string(self._probe.arguments(spike[None])[0], precision=4, threshold=12, separator=", ")
-        hint = _OTHER_RULES * (self.evidence is None and not self.run.searched)
-        if self.evidence and self.evidence.jumps:
-            return (
-                f"A few points, such as x = {x}, carry much of the sum (Pareto k = {tail.index:.1f}): the map onto the "
-                "integrand's mass fits it poorly. Spend more, or name a point of each of its parts in places."
-            )
-        if tail.index < _GRAZED:
-            return (
-                f"A few points carry much of the sum (Pareto k = {tail.index:.1f}). The integral appears to diverge "
-                f"near x = {x}, unless f has a peak there that is too sharp for {count:,} points. Check that it "
-                f"exists; if so, spend more, or remove the singularity.{hint}"
-            )
-        return (
-            f"A few of the {count:,} points, near x = {x}, carry the whole sum: they only graze a peak, whose mass may "
-            f"be far larger. Narrow the domain to it, or move the measure there.{hint}"
-        )
+    def _spike_words(self, tail: Tail, point: NDArray[np.float64], count: int) -> str:
+        x, seen = self._probe.arguments(point[None])[0], self.evidence
+        return doubts.spike(tail.index, x, count, bool(seen and seen.jumps), seen is not None or self.run.searched)
 
     def _pilot(self, estimate: Estimate) -> Estimate:
         """A map or a control can lose what plain points have already seen."""
@@ -300,16 +268,5 @@ class Audit:
         # A fitted control integrates what is next to the faces, and answers for it.
         hidden = [edge.hidden(estimate.count) for edge in self.edges if edge.diverges or not self._subtracts]
         unseen = np.max([estimate.unseen, *hidden], axis=0)
-        doubt = divergence(self.edges)
+        doubt = doubts.divergence(self.edges)
         return replace(estimate, unseen=unseen, doubt=doubt or estimate.doubt, final=estimate.final or bool(doubt))
-
-
-def divergence(edges: list[Edge]) -> str:
-    """The warning that the integral does not seem to exist, if these readings call for it."""
-    for edge in edges:
-        if edge.diverges:
-            return (
-                f"The integral appears to diverge {edge.place}: f, times the volume element, grows or oscillates there "
-                "as far as it was followed. Check that the integral exists, or end the domain before there."
-            )
-    return ""

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from evenly.integrate.audit.evidence import Evidence
 from evenly.integrate.audit.ladder import Edge
-from evenly.integrate.audit.review import Evidence
 from evenly.integrate.auto.evidence.findings import Findings
 from evenly.integrate.auto.evidence.survey import Smoothness
 from evenly.integrate.auto.locate.stage import Mass
@@ -18,7 +18,7 @@ from evenly.integrate.auto.schedule import Choice
 from evenly.integrate.parts.plan import Plan
 from evenly.integrate.session import Run
 
-_STEP_RATE, _SMALLEST_SIZE = 0.6, 64  # For a plan that has not been raced: its order, and its first size.
+_STEP_RATE, SMALLEST_SIZE = 0.6, 64  # For a plan that has not been raced: its order, and its first size.
 _MOST_EXTRAPOLATION = 64  # The first size is at most this many times the race's last.
 
 
@@ -56,7 +56,7 @@ def unraced(mass: Mass) -> Choice:
         "",
         True,
     )
-    return Choice(plan, plan.general(), _SMALLEST_SIZE, np.full(shape, mass.size), evidence, None, reasons)
+    return Choice(plan, plan.general(), SMALLEST_SIZE, np.full(shape, mass.size), evidence, None, reasons)
 
 
 def unreachable(run: Run, plan: Plan, edges: list[Edge]) -> Any:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.integrate.audit.review import Audit, Evidence
+from evenly.integrate.audit.evidence import Evidence
+from evenly.integrate.audit.review import Audit
 from evenly.integrate.auto.race import FIXED_REPLICATES, STOPPING_REPLICATES
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.parts.plan import Plan, Planned

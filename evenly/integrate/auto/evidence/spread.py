@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.integrate.audit.review import Evidence
+from evenly.integrate.audit.evidence import Evidence
 from evenly.integrate.tally import precision
 
 
