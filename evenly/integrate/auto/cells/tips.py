@@ -15,6 +15,7 @@ _WHOLE = 0.03  # if the power then comes this near to a whole number.
 _ORDER, _STEEPEST = 6, 30  # Any other leaves a tip whose mass is this power of its width, if the grading allows.
 _APART = 2.0 ** np.array([0, 4, 8])  # The distances of a reading, over the least.
 _FALLBACKS = (NEAREST, 2.0**-120, 2.0**-50)  # Where readings start, if f fails at the one before.
+_MARGIN = 2  # On the doubt of an extrapolation, which is itself one.
 _LINES = (0.3, 0.8)  # The other coordinates of two lines, since the exponent may vary along the face.
 
 
@@ -86,4 +87,4 @@ def read_tip(draft: Draft, link: int, axis: int) -> Task[Tip | None]:
     if not math.isfinite(spread) or exponent <= 0:
         return Tip(0, mass * (exponent > -1))
     # Under a logarithm the exponent goes on drifting, over the 1 / (1 - exponent) factors of e that hold the mass.
-    return Tip(exponent, mass * spread / (1 - exponent) ** 2 / math.log(_APART[1]))
+    return Tip(exponent, _MARGIN * mass * spread / (1 - exponent) ** 2 / math.log(_APART[1]))

@@ -156,7 +156,10 @@ def _place(
             elif kind == POWER:
                 t = max(anchors[j] + offsets[j], NEAREST)
                 image, slope = max(t**a, NEAREST * NEAREST), a * max(t**a, NEAREST * NEAREST) / t
-                if image > max(anchors[j] ** a / 2, numbers[link, 2]) and anchors[j] > offsets[j]:
+                keeps = anchors[j] > offsets[j] and (
+                    b == 0 or exponents[j] != 0
+                )  # A tip is extrapolated from its face.
+                if keeps and image > max(anchors[j] ** a / 2, numbers[link, 2]):
                     growth = math.expm1(a * math.log1p(offsets[j] / anchors[j]))
                     anchors[j], offsets[j] = anchors[j] ** a, anchors[j] ** a * growth
                 else:  # The graded face is nearer than the anchor, and takes its place.
