@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from evenly.integrate.auto.cells import start as cells
 from evenly.integrate.auto.controls.fit import Fit, Subject
 from evenly.integrate.auto.evidence.findings import Candidate, Findings
 from evenly.integrate.auto.maps import fold, periodize, tilt
@@ -23,7 +24,7 @@ OFFERS: tuple[Callable[[Findings], Iterator[Candidate]], ...] = (
 )
 
 #: Each gives a control to grow, if it suits the subject.
-FITS: tuple[Callable[[Subject], Fit | None], ...] = (cross.start,)
+FITS: tuple[Callable[[Subject], Fit | None], ...] = (cross.start, cells.start)
 
 
 def fits(subjects: Sequence[Subject]) -> list[Fit]:

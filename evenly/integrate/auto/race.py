@@ -23,6 +23,8 @@ _FIRST_MARGIN, _MARGIN = 4, 2  # A candidate stays while its forecast is within 
 _MOST_STAYING = 3
 _TRUST, _MOST_TRUST = 0.2, 0.7  # The weight of the observed order, for each factor e between the sizes.
 _USUAL_RATE = 1.5  # A higher order sets in late, and is believed only once it shows.
+_DOUBTED_ORDER = 0.5  # Of the excess over that order: the share that small heats promise and large sizes fail to keep.
+_SAFE_REACH = 8  # Times the last heat's size. A singular point can spoil a high order that is forecast further.
 _ONSET = 6  # It shows when the error is this many times under Monte Carlo's.
 
 
@@ -85,10 +87,21 @@ class Race:
     def run(self, largest: int = _LARGEST) -> list[Entrant]:
         """The ranking after the heats up to this size."""
         while not self._heat or (len(self._running) > 1 and self._size <= largest):
-            self._hold(self._running, self._size)
-            self._heat, self._size = self._heat + 1, self._size * _GROWTH
-            self._rank(self._running)
+            self._next_heat(self._running)
         return self.ranked
+
+    def leader_costs_under(self, evaluations: int) -> bool:
+        """Whether it does, by a forecast that reaches no further than is safe. That may take more heats."""
+        while self.leader_cost() < evaluations:
+            if self._run.goal.fixed or self._final_size(self.ranked[:1]) < _SAFE_REACH * self._size / _GROWTH:
+                return True
+            self._next_heat(self._running or self.ranked[:1])
+        return False
+
+    def _next_heat(self, running: list[Entrant]) -> None:
+        self._hold(running, self._size)
+        self._heat, self._size = self._heat + 1, self._size * _GROWTH
+        self._rank(running)
 
     def enter(self, candidate: Candidate) -> None:
         """Let a late candidate catch up with the last heat."""
@@ -103,10 +116,11 @@ class Race:
 
     def leader_price(self) -> float:
         """The logarithm of the leader's forecast error on a fixed budget; and else of its cost, whatever the cap."""
-        leader = self.ranked[0]
+        leader, final = self.ranked[0], self._final_size(self.ranked[:1])
+        doubted = _DOUBTED_ORDER * max(leader.rate - _USUAL_RATE, 0) * max(math.log(final) - leader.trail[-1][0], 0)
         if self._run.goal.fixed:
-            return self._score(leader, self._final_size([leader])) - math.log(self._replicates) / 2
-        return math.log(self._replicates * max(_SMALLEST, leader.size_for(AIM)))
+            return self._score(leader, final) + doubted - math.log(self._replicates) / 2
+        return math.log(self._replicates * max(_SMALLEST, leader.size_for(AIM - doubted)))
 
     def _hold(self, entrants: list[Entrant], size: int) -> None:
         for entrant in entrants:

@@ -60,19 +60,22 @@ class _Progress:
             self.trail.append((math.log(self.spent), math.log(max(self.fit.outlook, 1e-300))))
 
 
-def subtract(run: Run, race: Race, fits: list[Fit], insist: bool = False) -> None:
-    """Grow the fits, and enter the best in the race if it has a chance. With `insist`, it wins whatever its misfit."""
-    usual = race.leader_cost()
+def subtract(run: Run, race: Race, fits: list[Fit], insist: bool = False) -> str:
+    """Grow the fits, and enter the best in the race if it has a chance. With `insist`, it wins whatever its misfit.
+
+    The result is the doubt of any fit that has found the integral to diverge.
+    """
     least = _LEAST_EVALUATIONS if run.problem.vectorized and not run.goal.fixed else _LEAST_SOLVES
-    if not fits or (usual < least and not insist):
-        return
-    everyone = [_Progress(fit) for fit in fits]
+    if not fits or (not insist and race.leader_costs_under(least)):
+        return ""
+    everyone, usual = [_Progress(fit) for fit in fits], race.leader_cost()
     trial = min(max(usual, _LEAST_EVALUATIONS), run.left / 2) if insist else _WASTE * usual
     _grow(run, everyone, race.leader_price(), int(trial))
     best = min(everyone, key=lambda each: _price(run, each, 0))
     limit = math.inf if insist else race.leader_price() + math.log(_WORTH_A_TRIAL)
     if _price(run, best, 0) < limit and (plan := best.fit.plan()):
         race.enter(Candidate(plan, certain=insist))
+    return next((fit.doubt for fit in fits if fit.doubt), "")
 
 
 def _grow(run: Run, everyone: list[_Progress], leader: float, trial: int) -> None:
