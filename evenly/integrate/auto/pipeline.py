@@ -3,12 +3,13 @@
 import functools
 from dataclasses import replace
 
-from evenly.integrate.audit.review import divergence
+from evenly.integrate.audit.doubts import divergence
 from evenly.integrate.auto.carry import carried_out
 from evenly.integrate.auto.catalogue import candidates, fits
 from evenly.integrate.auto.choice import raced, unraced
 from evenly.integrate.auto.first_look import FirstLook
 from evenly.integrate.auto.groups import in_groups
+from evenly.integrate.auto.line import on_a_line
 from evenly.integrate.auto.locate.stage import Mass, find_design_points, find_mass, is_concentrated
 from evenly.integrate.auto.maps.keep_away import keeping_away
 from evenly.integrate.auto.race import Race
@@ -53,6 +54,8 @@ def _choose(run: Run, insist: bool) -> Choice | Outcome:
     alone = mass if mass and mass.decisive else None
     if doubt := divergence(alone.edges if alone else edges):
         return look.doubted(doubt)
+    if dim == 1 and (alone or spread.varies) and (choice := on_a_line(plain, spread, edges, mass)):
+        return choice
     if alone and ((alone.stepped and not _can_follow_edges(run)) or run.left < SMALLEST_BUDGET):
         return unraced(alone)
     views = (views_behind(mass) if mass else []) + (
@@ -67,7 +70,8 @@ def _choose(run: Run, insist: bool) -> Choice | Outcome:
     try:
         if not race.entrants[0].candidate.certain:
             race.run(_EARLY_HEATS if run.goal.fixed else 0)
-            subtract(run, race, fits(subjects(plain, views, mass, race)), insist)  # Subtract
+            if doubt := subtract(run, race, fits(subjects(plain, views, mass, race)), insist):  # Subtract
+                return look.doubted(doubt)
             race.run()
     except KeyboardInterrupt:
         if (best := race.best_estimate()) is None and alone:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from evenly.integrate.audit.doubts import divergence
 from evenly.integrate.audit.faces import inspect_faces
-from evenly.integrate.audit.review import divergence
 from evenly.integrate.auto.carry import carried_out
 from evenly.integrate.auto.choice import unreachable
 from evenly.integrate.auto.controls.constant import Constant

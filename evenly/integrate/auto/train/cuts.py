@@ -25,7 +25,7 @@ def offer(found: Findings) -> Iterator[Candidate]:
     """The product or the sum, if the integrand is a real number of that form."""
     survey, probe, spread = found.survey, found.probe, found.spread
     scalar = spread.values.ndim == 1 and not np.iscomplexobj(spread.values)
-    if not scalar or found.located or min(survey.product_misfit, survey.additive_misfit) >= _EXACT:
+    if not scalar or found.located or probe.dim == 1 or min(survey.product_misfit, survey.additive_misfit) >= _EXACT:
         return
     fibers = Fibers(probe, np.arange(probe.dim), found.tails, _NODES, spread.epsilon)
     end = probe.run.count + int(min(probe.run.goal.budget * _BUDGET_SHARE, _MOST_EVALUATIONS))
