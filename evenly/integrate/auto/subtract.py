@@ -33,6 +33,8 @@ class _Progress:
     fit: Fit
     spent: int = 0
     granted: int = 0
+    #: Whether it could do nothing with the last that there was to give.
+    starved: bool = False
     trail: list[tuple[float, float]] = field(default_factory=list)
 
     @property
@@ -46,15 +48,17 @@ class _Progress:
     @property
     def wanted(self) -> int:
         """The evaluations of its next step."""
-        return max(int((1 + _GROWTH) * self.granted) - self.spent, 1)
+        return max(math.ceil((1 + _GROWTH) * self.granted) - self.spent, 1)
 
     def may_grow(self, trial: int) -> bool:
         stuck = self.granted > _STUCK * max(self.spent, _MOST_FIRST)
-        return not self.fit.finished and (not stuck if self.trail else self.wanted < _LATEST_START * trial)
+        done = self.fit.finished or self.starved
+        return not done and (not stuck if self.trail else self.wanted < _LATEST_START * trial)
 
     def step(self, run: Run, evaluations: int) -> None:
-        before, self.granted = run.count, self.spent + evaluations
+        before, short, self.granted = run.count, evaluations < self.wanted, self.spent + evaluations
         self.fit.grow(evaluations)
+        self.starved = short and run.count == before
         self.spent += run.count - before
         if run.count > before and self.fit.outlook < math.inf:  # One that waits for a larger grant has shown nothing.
             self.trail.append((math.log(self.spent), math.log(max(self.fit.outlook, 1e-300))))
