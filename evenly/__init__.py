@@ -13,6 +13,7 @@ from evenly.constructions.figures.spectral import Spectral
 from evenly.constructions.formats.files import load, save
 from evenly.constructions.merit import merit, t_value
 from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.halton import Halton
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet, interlace
 from evenly.constructions.pointsets.polynomial import PolynomialLattice
@@ -45,6 +46,7 @@ __all__ = [
     "ExpectationResult",
     "Gaussian",
     "Guarantee",
+    "Halton",
     "IntegrandError",
     "IntegrationWarning",
     "Lattice",

@@ -13,7 +13,7 @@ import typer
 import evenly
 from evenly.cli import criteria
 from evenly.cli.options import Dim, Json, Randomize, Seed, count_option
-from evenly.cli.points import stored_rule
+from evenly.cli.points import SEQUENCES, stored_rule
 from evenly.cli.reporting import FAILED, print_json
 from evenly.cli.user_code import integrand, output_aside
 from evenly.cli.workers import placement
@@ -58,7 +58,7 @@ def run(
     max_evals: MaxEvals = None,
     confidence: Confidence = 0.99,
     method: Method = "auto",
-    points: Annotated[str | None, typer.Option(help="The point set to use: sobol, or a file.")] = None,
+    points: Annotated[str | None, typer.Option(help="The point set to use: sobol, halton, or a file.")] = None,
     b: criteria.CoordinateBounds = None,
     B: criteria.OrderBounds = None,
     randomize: Randomize = None,
@@ -85,7 +85,7 @@ def run(
             max_evals=max_evals,
             confidence=confidence,
             method=method,
-            points=stored_rule(points, where["dim"] if points == "sobol" else None) if points else None,
+            points=stored_rule(points, where["dim"] if points in SEQUENCES else None) if points else None,
             derivative_bounds=criteria.derivative_bounds(b, B, where["dim"]),
             randomize=randomize,
             vectorized=vectorized,

@@ -31,7 +31,7 @@ def require_writable(path: Path | None) -> None:
 #: For a command whose argument may begin with a minus sign.
 FORMULA_FIRST = {"ignore_unknown_options": True}
 
-Source = Annotated[str, typer.Argument(help="sobol, lattice, or a file with a point set.")]
+Source = Annotated[str, typer.Argument(help="sobol, halton, lattice, or a file with a point set.")]
 Dim = Annotated[int | None, typer.Option(help="The dimension.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Format = Annotated[str | None, typer.Option(help="The format of the file read, if it does not say.")]

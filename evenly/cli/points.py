@@ -16,7 +16,8 @@ from evenly.runtime.checks import MAX_DIM, integer
 from evenly.runtime.progress import Progress
 from evenly.runtime.seeds import generator
 
-_BUILT_IN = ("sobol", "lattice")
+SEQUENCES = ("sobol", "halton")
+_BUILT_IN = (*SEQUENCES, "lattice")
 
 
 def run(
@@ -60,7 +61,7 @@ def named_point_set(
     """The set whose first n points are wanted. If `ordered`, a file's lattice is embedded where it can be."""
     if seed is not None and randomize is None:
         raise ValueError("--seed has no effect on unrandomized points. Add --randomize, such as --randomize lms.")
-    if interlacing > 1 and source == "lattice":
+    if interlacing > 1 and source in ("lattice", "halton"):
         raise ValueError("--interlacing applies to digital nets only. Leave it out.")
     if source not in _BUILT_IN:
         point_set = _from_file(source, dim and dim * interlacing, n, embedded, format, ordered)
@@ -68,6 +69,8 @@ def named_point_set(
         raise ValueError(f"{source} needs --dim, such as --dim 5.")
     elif source == "sobol":
         point_set = evenly.Sobol(dim * interlacing)
+    elif source == "halton":
+        point_set = evenly.Halton(dim)
     else:
         point_set = general_lattice(integer("--dim", dim, 1, MAX_DIM), n or 1)
     if interlacing > 1:
@@ -76,8 +79,8 @@ def named_point_set(
 
 
 def stored_rule(source: str, dim: int | None, n: int | None = None, format: str | None = None) -> Any:
-    """What `load` gives for a file; or for "sobol", that net."""
-    if source != "sobol":
+    """What `load` gives for a file; or the sequence of that name."""
+    if source not in SEQUENCES:
         return evenly.load(source, format=format, n=n, dim=dim)
     net = named_point_set(source, dim, n)
     return net if n is None else net._coarsened(n)

@@ -40,10 +40,23 @@ def is_prime(n: int) -> bool:
 
 def primes_in_upper_half(n: int) -> tuple[int, ...]:
     """The primes in (n/2, n]."""
-    sieve = np.arange(n + 1) > max(1, n // 2)
+    primes = _primes_up_to(n)
+    return tuple(primes[primes > n // 2].tolist())
+
+
+def first_primes(count: int) -> NDArray[np.int64]:
+    """2, 3, 5 and so on. From k = 6, the k-th prime is below k log(k log k) (Rosser 1941)."""
+    k = max(count, 6)
+    return _primes_up_to(int(k * math.log(k * math.log(k))))[:count]
+
+
+def _primes_up_to(n: int) -> NDArray[np.int64]:
+    sieve = np.ones(n + 1, bool)
+    sieve[:2] = False
     for factor in range(2, math.isqrt(n) + 1):
-        sieve[factor * factor :: factor] = False
-    return tuple(np.flatnonzero(sieve).tolist())
+        if sieve[factor]:
+            sieve[factor * factor :: factor] = False
+    return np.flatnonzero(sieve)
 
 
 def totient(n: int) -> int:

@@ -49,6 +49,6 @@ def require_net(name: str, point_set: object) -> DigitalNet:
     if not isinstance(point_set, DigitalNet):
         raise TypeError(
             f"{name} needs an unrandomized digital net such as Sobol(d), got {point_set!r}. "
-            "Randomize a lattice with shift."
+            "Randomize a lattice with shift, and Halton's points with nus."
         )
     return point_set

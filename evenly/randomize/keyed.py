@@ -37,7 +37,7 @@ class Keyed(Randomized):
 
 
 @device
-def _word(state: uint64, number: int) -> uint64:
+def split_mix(state: uint64, number: int) -> uint64:
     """That output of SplitMix64 (Steele, Lea and Flood 2014)."""
     word = state + uint64(number + 1) * uint64(0x9E3779B97F4A7C15)
     word = (word ^ word >> uint64(30)) * uint64(0xBF58476D1CE4E5B9)
@@ -51,7 +51,7 @@ def _draw(state: Words, columns: Words2, scrambled: Words2Out, origin: WordsOut)
     dim, used = len(origin), uint64(0)
     lower = np.empty(dim, uint64)
     for j in range(dim):
-        origin[j] = _word(state[0], j)
+        origin[j] = split_mix(state[0], j)
     for c in range(len(scrambled)):
         for j in range(dim):
             scrambled[c, j], used = 0, used | columns[c, j]
@@ -59,7 +59,7 @@ def _draw(state: Words, columns: Words2, scrambled: Words2Out, origin: WordsOut)
         diagonal = uint64(1) << uint64(63 - row)
         if used & diagonal:
             for j in range(dim):
-                lower[j] = _word(state[0], (row + 1) * dim + j) & (diagonal - uint64(1)) | diagonal
+                lower[j] = split_mix(state[0], (row + 1) * dim + j) & (diagonal - uint64(1)) | diagonal
             for c in range(len(scrambled)):
                 for j in range(dim):
                     scrambled[c, j] ^= lower[j] if columns[c, j] & diagonal else uint64(0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from evenly.constructions.arithmetic import prime_power
 from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.halton import Halton
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet
 from evenly.randomize.base import Randomized
@@ -39,7 +40,8 @@ def with_randomization(points: PointSet, name: str | None) -> tuple[PointSet, st
         raise TypeError(f"Expected a point set such as Sobol(d) or Lattice(n, z), got {show(points)}.")
     if isinstance(points, Randomized) and name is None:
         return points.source, points.name
-    return points, name or ("lms" if isinstance(points, DigitalNet) else "shift")
+    usual = "lms" if isinstance(points, DigitalNet) else "nus" if isinstance(points, Halton) else "shift"
+    return points, name or usual
 
 
 def randomized(point_set: PointSet, name: str, rng: np.random.Generator) -> PointSet:

@@ -10,8 +10,10 @@ from numpy import uint32, uint64
 from numpy.typing import NDArray
 
 from evenly.constructions.pointsets.base import PointSet
+from evenly.constructions.pointsets.halton import Halton
 from evenly.constructions.pointsets.net import DigitalNet, InterlacedNet, weave
 from evenly.randomize.base import Randomized, require_net
+from evenly.randomize.nested_halton import HaltonScramble
 from evenly.runtime.compiled import Words, Words2, WordsOut, device, kernel
 from evenly.runtime.seeds import Rng, generator, random_words
 
@@ -44,16 +46,16 @@ class NestedScramble(Randomized):
             out[:] = weave(words, self._components.dim // self.dim)
 
 
-def nus(net: DigitalNet, *, rng: Rng = None) -> PointSet:
+def nus(net: DigitalNet | Halton, *, rng: Rng = None) -> PointSet:
     """Owen's nested uniform scramble: each digit is flipped at random, given the digits above it.
 
     It stores nothing but a key, so points cost the same at any index. An interlaced net is scrambled
-    before its digits are interlaced.
+    before its digits are interlaced. The digits of `Halton` are permuted in their own bases.
 
     >>> evenly.nus(evenly.Sobol(64), rng=0).points(2**29, 2**29 + 8).shape
     (8, 64)
     """
-    return NestedScramble(net, generator(rng))
+    return HaltonScramble(net, generator(rng)) if isinstance(net, Halton) else NestedScramble(net, generator(rng))
 
 
 # Numba widens every operation to 64 bits; the casts let LLVM narrow them again.

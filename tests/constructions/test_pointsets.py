@@ -22,6 +22,8 @@ SETS = {
     "tent": lambda: evenly.shift(evenly.Lattice(5**14, [1, 12345677], embedded=True), tent=True, rng=0),
     "shifted net": lambda: evenly.shift(evenly.Sobol(2), tent=True, rng=0),
     "digital shift": lambda: evenly.digital_shift(evenly.Sobol(3), rng=0),
+    "halton": lambda: evenly.Halton(4),
+    "halton nus": lambda: evenly.nus(evenly.Halton(20), rng=0),
     "nus": lambda: evenly.nus(evenly.Sobol(7), rng=0),
     "interlaced nus": lambda: evenly.nus(evenly.interlace(evenly.Sobol(4), 2), rng=0),
 }
