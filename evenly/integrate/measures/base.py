@@ -1,13 +1,14 @@
 """A measure, as a map from the unit cube."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from evenly.integrate.measures.normal import EDGE, to_cube
+from evenly.integrate.measures.normal import EDGE, to_cube, to_normal
 from evenly.runtime.checks import Immutable
 from evenly.runtime.compiled import Reals2, Reals2Out, kernel
 
@@ -34,8 +35,10 @@ class Measure(Immutable, ABC):
     inputs: int
     #: Whether the inputs are first of all turned into standard normal ones.
     normal = False
-    #: Whether the domain is the unit cube or a finite box.
+    #: Whether the domain is bounded, so that `face_distance` applies.
     bounded: bool = False
+    #: Whether coordinate j depends on input j alone.
+    independent: bool = False
 
     @abstractmethod
     def sample(self, u: NDArray[np.float64]) -> Sample:
@@ -47,21 +50,59 @@ class Measure(Immutable, ABC):
 
     def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """The rows that `sample_normal` takes nearest to those of `x`; here, where each coordinate has its own map."""
-        z, step = np.zeros(x.shape), FARTHEST
-        for _ in range(_HALVINGS):
-            step /= 2
-            z += np.where(self.sample_normal(z.copy()).x < x, step, -step)
-        return z
+        return bisected(lambda z: self.sample_normal(z).x, x)
 
     def face_distance(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """For a `bounded` measure, each row's least distance from a face, as a share of that side's length."""
-        raise NotImplementedError("Only the unit cube and a finite box have faces.")
+        raise NotImplementedError("Only a bounded domain has faces.")
+
+    def uniform(self) -> "Measure":
+        """The uniform law on a domain of known volume. A measure that is a law already stays as it is."""
+        return self
+
+    def one_to_one(self) -> "Measure":
+        """The same measure by a map with no input to spare, under which a narrow peak of f stays a peak."""
+        return self
+
+    def in_logarithms(self) -> "Measure":
+        """The same measure for a run on logarithms, which can take weights outside the range of doubles."""
+        return self
+
+
+class NormalMeasure(Measure):
+    """A measure that starts from standard normal inputs."""
+
+    normal = True
+
+    def sample(self, u: NDArray[np.float64]) -> Sample:
+        return self.sample_normal(to_normal(u))
+
+    @abstractmethod
+    def sample_normal(self, z: NDArray[np.float64]) -> Sample: ...
+
+
+class Described(Immutable):
+    """A public object that stands for a measure, whose workings it keeps private."""
+
+    dim: int
+    _measure: Measure
+
+    def _describe(self, measure: Measure) -> None:
+        self._set(dim=measure.dim, _measure=measure)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} in {self.dim} dimensions>"
+
+
+def measure_of(described: Described) -> Measure:
+    """The measure behind the public object."""
+    return described._measure  # noqa: SLF001
 
 
 class UnitCube(Measure):
     """The uniform measure on the unit cube."""
 
-    bounded = True
+    bounded = independent = True
 
     def __init__(self, dim: int) -> None:
         self._set(dim=dim, inputs=dim)
@@ -75,6 +116,15 @@ class UnitCube(Measure):
 
     def face_distance(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.minimum(x, 1 - x).min(axis=1)
+
+
+def bisected(rising: Callable[[NDArray[np.float64]], Any], x: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The normal quantiles that a function, `rising` in each entry by itself, takes nearest to `x`."""
+    z, step = np.zeros(x.shape), FARTHEST
+    for _ in range(_HALVINGS):
+        step /= 2
+        z += np.where(rising(z.copy()) < x, step, -step)
+    return z
 
 
 def tail_probabilities(z: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 
 from evenly.integrate.measures.base import Measure, Sample, tail_probabilities
 from evenly.runtime.checks import MAX_DIM, integer, show
-from evenly.runtime.compiled import Reals2, Reals2Out, RealsOut, device, kernel
+from evenly.runtime.compiled import Reals, Reals2, Reals2Out, RealsOut, device, kernel
 
 
 class Box(Measure):
     """A finite side is stretched. A half-line is u / (1 - u) from its end, and the line is the sum of two."""
 
+    independent = True
     low: NDArray[np.float64]
     high: NDArray[np.float64]
     #: What to tell a user whose box is empty, if its two pairs would make a proper box as corners; else "".
@@ -26,15 +27,11 @@ class Box(Measure):
 
     def __init__(self, bounds: Any, dim: int | None) -> None:
         limits = _limits(bounds, dim)
+        sides = Sides(*limits.T)
         low, high = limits.min(axis=1), limits.max(axis=1)
-        inner = np.nextafter(low, high), np.nextafter(high, low)
-        with np.errstate(over="ignore", invalid="ignore"):
-            lengths = np.where(np.isfinite(low) & np.isfinite(high), high - low, 1.0)
-        if (narrow := np.flatnonzero((low < high) & (inner[0] > inner[1]))).size:
+        if (narrow := np.flatnonzero((low < high) & (sides.lengths == 0))).size:
             raise ValueError(f"No double lies strictly inside the limits {limits[narrow[0]].tolist()}. Widen them.")
-        signed = np.where(low < high, np.where(limits[:, 0] > limits[:, 1], -lengths, lengths), 0)
-        sides = np.array([low, high, lengths, *inner])
-        self._set(dim=len(low), inputs=len(low), low=low, high=high, _signed_lengths=signed, _sides=sides)
+        self._set(dim=len(low), inputs=len(low), low=low, high=high, _signed_lengths=sides.lengths, _sides=sides.table)
         self._set(bounded=bool(np.isfinite(limits).all()))
         self._set(warning="" if is_corners(bounds) or not self.empty else _mistaken_corners(limits))
 
@@ -45,16 +42,8 @@ class Box(Measure):
     @functools.cached_property
     def volume(self) -> float:
         """The product of the finite sides' lengths, with a sign for each reversed side."""
-        mantissa, exponent = 1.0, 0
-        for length in self._signed_lengths.tolist():
-            mantissa, shift = math.frexp(mantissa * length)
-            exponent += shift
-        if mantissa and (abs(exponent) > 1000 or math.isinf(mantissa)):
-            raise ValueError(
-                f"The box has a volume of about 10^{np.log10(self._sides[2]).sum():.0f}, outside the range of doubles. "
-                "Rescale the variables, or take the mean over it with uniform distributions as the measure."
-            )
-        return math.ldexp(mantissa, exponent) if mantissa else 0.0
+        remedy = "take the mean over it with uniform distributions as the measure"
+        return volume_from(self._signed_lengths, "box", remedy)
 
     def uniform(self) -> "Box":
         """The uniform law on a box that is finite and not empty."""
@@ -96,6 +85,58 @@ class Box(Measure):
         if self.empty:
             return np.zeros(len(x))
         return (np.minimum(x - self.low, self.high - x) / (self.high - self.low)).min(axis=1)
+
+
+class Sides:
+    """Intervals from `first` to `second`: the sides of a box, or one side of a region at many points.
+
+    Its maps take one input for each interval, and run from the first limit, so they stay smooth where limits cross.
+    """
+
+    def __init__(self, first: NDArray[np.float64], second: NDArray[np.float64]) -> None:
+        #: Where a limit is NaN. Those intervals are empty.
+        self.undefined = np.isnan(first) | np.isnan(second)
+        low, high = (np.where(self.undefined, 0, pick(first, second)) for pick in (np.minimum, np.maximum))
+        self.finite = np.isfinite(low) & np.isfinite(high)
+        inner = np.nextafter(low, high), np.nextafter(high, low)
+        with np.errstate(over="ignore", invalid="ignore"):
+            lengths = np.where(self.finite, high - low, 1.0)
+        #: Negative if reversed, of size 1 if infinite, and 0 if no double lies strictly inside.
+        self.lengths = np.where((low < high) & (inner[0] <= inner[1]), np.where(first > second, -lengths, lengths), 0)
+        #: The rows that the kernels read: the ends, the length, and the doubles next to the ends.
+        self.table = np.array([low, high, lengths, *inner])
+
+    def at(self, u: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The points, and the signed derivatives."""
+        x, slopes = np.where(self.lengths < 0, 1 - u, u), np.empty(len(u))
+        _unfold_each(self.table, x, slopes)
+        return x, slopes * self.lengths
+
+    def at_normal(self, z: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
+        """The same from normal quantiles, with each derivative as a factor and the logarithm of another."""
+        x, log_slopes = np.where(self.lengths < 0, -z, z), np.empty(len(z))
+        _unfold_each_tail(self.table, tail_probabilities(x), x, log_slopes)
+        return x, self.lengths, log_slopes
+
+    def share_from_end(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The distance from the nearer end, as a share of the length. An infinite interval has unit scale."""
+        low, high, lengths = self.table[:3]
+        with np.errstate(all="ignore"):
+            return np.where(self.lengths == 0, 0, np.minimum(np.minimum(x - low, high - x) / lengths, 0.5))
+
+
+def volume_from(factors: NDArray[np.float64], name: str, remedy: str) -> float:
+    """The product of `factors`, which may leave the range of doubles on the way but not at the end."""
+    mantissa, exponent = 1.0, 0
+    for factor in factors.tolist():
+        mantissa, shift = math.frexp(mantissa * factor)
+        exponent += shift
+    if mantissa and (abs(exponent) > 1000 or math.isinf(mantissa)):
+        raise ValueError(
+            f"The {name} has a volume of about 10^{np.log10(np.abs(factors)).sum():.0f}, outside the range of doubles. "
+            f"Rescale the variables, or {remedy}."
+        )
+    return math.ldexp(mantissa, exponent) if mantissa else 0.0
 
 
 def is_corners(bounds: Any) -> bool:
@@ -188,22 +229,32 @@ def _stretch_tails(sides: Reals2, tails: Reals2, z: Reals2Out) -> None:
             z[i, j] = min(max(_from_nearer_limit(sides, j, tails[i, j], z[i, j]), sides[3, j]), sides[4, j])
 
 
+@device
+def _side_from_tail(sides: Reals2, j: int, tail: float, z: float) -> tuple[float, float]:
+    """`_side` with the slope's logarithm, and with t and 1 - t each to full precision: they are `below` and `above`."""
+    low, high = sides[0, j], sides[1, j]
+    below, above = (tail, 1 - tail) if z < 0 else (1 - tail, tail)
+    if low > -math.inf and high < math.inf:
+        x, log_slope = _from_nearer_limit(sides, j, tail, z), 0.0
+    elif low > -math.inf:
+        x, log_slope = low + below / above, -2 * math.log(above)
+    elif high < math.inf:
+        x, log_slope = high - above / below, -2 * math.log(below)
+    else:
+        x = (below - above) / (4 * below * above)
+        log_slope = -2 * math.log(2 * below * above / math.sqrt(below**2 + above**2))
+    return min(max(x, sides[3, j]), sides[4, j]), log_slope
+
+
 @kernel()
 def _unfold_tails(sides: Reals2, tails: Reals2, z: Reals2Out, log_weights: RealsOut) -> None:
-    """The maps of `_side`, with t and 1 - t each known to full precision: they are `below` and `above`."""
     for i in range(len(z)):
         for j in range(z.shape[1]):
-            low, high, tail = sides[0, j], sides[1, j], tails[i, j]
-            below, above = (tail, 1 - tail) if z[i, j] < 0 else (1 - tail, tail)
-            if low > -math.inf and high < math.inf:
-                x = _from_nearer_limit(sides, j, tail, z[i, j])
-            elif low > -math.inf:
-                x = low + below / above
-                log_weights[i] -= 2 * math.log(above)
-            elif high < math.inf:
-                x = high - above / below
-                log_weights[i] -= 2 * math.log(below)
-            else:
-                x = (below - above) / (4 * below * above)
-                log_weights[i] -= 2 * math.log(2 * below * above / math.sqrt(below**2 + above**2))
-            z[i, j] = min(max(x, sides[3, j]), sides[4, j])
+            z[i, j], log_slope = _side_from_tail(sides, j, tails[i, j], z[i, j])
+            log_weights[i] += log_slope
+
+
+@kernel()
+def _unfold_each_tail(sides: Reals2, tails: Reals, z: RealsOut, log_slopes: RealsOut) -> None:
+    for j in range(len(z)):
+        z[j], log_slopes[j] = _side_from_tail(sides, j, tails[j], z[j])

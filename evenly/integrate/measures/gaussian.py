@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from evenly.integrate.measures.base import Measure, Sample
-from evenly.integrate.measures.normal import to_normal
-from evenly.runtime.checks import MAX_DIM, Immutable, choice, finite_array, frozen, integer, real, show
+from evenly.integrate.measures.base import Described, NormalMeasure, Sample
+from evenly.runtime.checks import MAX_DIM, choice, finite_array, frozen, integer, real, show
 from evenly.runtime.seeds import Rng
 
 if TYPE_CHECKING:
@@ -18,10 +17,9 @@ if TYPE_CHECKING:
 MAX_DENSE = 8192
 
 
-class NormalLaw(Measure):
+class NormalLaw(NormalMeasure):
     """The law of mean + z `factor` for a standard normal row z. With `cumulative`, z `factor` holds the steps."""
 
-    normal = True
     mean: NDArray[np.float64]
     #: None for the identity, a vector of deviations, or a matrix of shape (inputs, dim).
     factor: NDArray[np.float64] | None
@@ -30,6 +28,9 @@ class NormalLaw(Measure):
     def __init__(self, mean: NDArray[np.float64], factor: NDArray[np.float64] | None, cumulative: bool = False) -> None:
         self._set(dim=len(mean), inputs=len(mean if factor is None else factor), mean=mean)
         self._set(factor=None if factor is None else frozen(factor), cumulative=cumulative)
+        # Principal components come in the order of their sizes, so a diagonal covariance is not enough.
+        diagonal = factor is None or factor.ndim == 1 or (self.inputs == self.dim and _is_diagonal(factor))
+        self._set(independent=diagonal and not cumulative)
 
     def deviations(self) -> NDArray[np.float64] | None:
         """The coordinates' standard deviations, if they are independent."""
@@ -38,9 +39,6 @@ class NormalLaw(Measure):
         if self.factor is None or self.factor.ndim == 1:
             return np.ones(self.dim) if self.factor is None else self.factor
         return np.abs(self.factor).sum(axis=0) if np.count_nonzero(self.factor, axis=1).max() <= 1 else None
-
-    def sample(self, u: NDArray[np.float64]) -> Sample:
-        return self.sample_normal(to_normal(u))
 
     def sample_normal(self, z: NDArray[np.float64]) -> Sample:
         if self.factor is not None:
@@ -58,7 +56,7 @@ class NormalLaw(Measure):
         return steps @ np.linalg.pinv(self.factor)
 
 
-class Gaussian(Immutable):
+class Gaussian(Described):
     """The normal distribution: `Gaussian(d)` is standard, `Gaussian(mean, cov)` general.
 
     `cov` is a matrix, a vector of variances, or one variance. A matrix is factored by principal components,
@@ -69,9 +67,8 @@ class Gaussian(Immutable):
     1.0
     """
 
-    dim: int
     mean: NDArray[np.float64]
-    _law: NormalLaw
+    _measure: NormalLaw
 
     def __init__(
         self, dim: int | ArrayLike | None = None, cov: ArrayLike | None = None, *, mean: ArrayLike | None = None
@@ -87,7 +84,7 @@ class Gaussian(Immutable):
         size = sizes[0]
         if np.ndim(mean) == 0:  # type: ignore[arg-type]
             mean = np.full(size, 0 if mean is None else mean)
-        self._define(NormalLaw(finite_array("mean", mean, 1), None if cov is None else _factor(cov, size)))
+        self._define(NormalLaw(finite_array("mean", mean, 1), None if cov is None else covariance_factor(cov, size)))
 
     def probability(
         self,
@@ -114,13 +111,11 @@ class Gaussian(Immutable):
         from evenly.integrate.orthant.front import box_probability
         from evenly.integrate.stopping import Goal
 
-        return box_probability(self._law, lower, upper, Goal.of(rtol, atol, n, max_evals, confidence), rng)
+        return box_probability(self._measure, lower, upper, Goal.of(rtol, atol, n, max_evals, confidence), rng)
 
     def _define(self, law: NormalLaw) -> None:
-        self._set(dim=law.dim, mean=law.mean, _law=law)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} in {self.dim} dimensions>"
+        self._describe(law)
+        self._set(mean=law.mean)
 
 
 class BrownianMotion(Gaussian):
@@ -152,7 +147,8 @@ class BrownianMotion(Gaussian):
             factor = np.sqrt(np.diff(grid, prepend=0))
         else:
             integer("The number of times", len(grid), 1, MAX_DENSE, "Past that, use construction='steps'.")
-            factor = _bridge(grid) if construction == "bridge" else _factor(np.minimum.outer(grid, grid), len(grid))
+            bridged = construction == "bridge"
+            factor = _bridge(grid) if bridged else covariance_factor(np.minimum.outer(grid, grid), len(grid))
         mean = frozen(real("drift", drift, -np.inf) * grid)
         self._define(NormalLaw(mean, volatility * factor, cumulative=construction == "steps"))
         self._set(times=grid)
@@ -160,7 +156,11 @@ class BrownianMotion(Gaussian):
 
 def law_of(gaussian: Gaussian) -> NormalLaw:
     """The measure behind the public object."""
-    return gaussian._law  # noqa: SLF001
+    return gaussian._measure  # noqa: SLF001
+
+
+def _is_diagonal(matrix: NDArray[np.float64]) -> bool:
+    return bool(np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()))
 
 
 def _time_grid(times: Any, horizon: float | None) -> NDArray[np.float64]:
@@ -191,7 +191,8 @@ def _bridge(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.array(rows)
 
 
-def _factor(cov: ArrayLike, dim: int) -> NDArray[np.float64]:
+def covariance_factor(cov: ArrayLike, dim: int, name: str = "cov") -> NDArray[np.float64]:
+    """The `factor` of a `NormalLaw`, by principal components. Refusals call the matrix by its `name`."""
     if np.ndim(cov) < 2:
         variances = finite_array("cov", np.broadcast_to(cov, dim), 1)
         return np.sqrt([real("A variance", variance, 0) for variance in variances.tolist()])
@@ -204,12 +205,12 @@ def _factor(cov: ArrayLike, dim: int) -> NDArray[np.float64]:
     units = np.where(scales > 0, scales, 1)
     correlation = matrix / np.outer(units, units)
     if (gap := np.abs(correlation - correlation.T).max()) > 1e-8:
-        raise ValueError(f"cov must be symmetric, but its correlations differ from their transpose by {gap:.3g}.")
+        raise ValueError(f"{name} must be symmetric, but its correlations differ from their transpose by {gap:.3g}.")
     values, vectors = np.linalg.eigh(correlation)
     if values[0] < -1e-8 * max(values[-1], 1):
         raise ValueError(
-            f"cov must be positive semidefinite, but its correlation matrix has the eigenvalue {values[0]:.3g}. "
-            "Replace it with the nearest valid covariance."
+            f"{name} must be positive semidefinite, but its correlation matrix has the eigenvalue {values[0]:.3g}. "
+            f"Replace it with the nearest valid {'covariance' if name == 'cov' else 'one'}."
         )
     kept = values > 2 * dim * np.finfo(float).eps * values[-1]
     if not kept.any():

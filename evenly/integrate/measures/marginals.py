@@ -32,14 +32,16 @@ _filters = threading.Lock()
 class Marginals(Measure):
     """Coordinate j is the quantile of distribution j: anything with a `ppf` or an `icdf` method."""
 
+    independent = True
     _groups: list[tuple["_Marginal", list[int]]]
 
-    def __init__(self, distributions: Sequence[Any]) -> None:
+    def __init__(self, distributions: Sequence[Any], name: str = "measure", first: int = 0) -> None:
+        """Refusals speak of the argument `name`, in which these start at the index `first`."""
         dim = integer("The number of distributions", len(distributions), 1, MAX_DIM)
         columns: dict[int, list[int]] = {}
         for j, distribution in enumerate(distributions):
             columns.setdefault(id(distribution), []).append(j)
-        groups = [(_Marginal(distributions[group[0]], group[0]), group) for group in columns.values()]
+        groups = [(_Marginal(distributions[js[0]], f"{name}[{first + js[0]}]"), js) for js in columns.values()]
         self._set(dim=dim, inputs=dim, _groups=groups)
 
     def sample(self, u: NDArray[np.float64]) -> Sample:
@@ -64,7 +66,7 @@ def quantile_of(distribution: Any) -> Function | None:
 class _Marginal:
     """One distribution, as its two tails and the range that its values are kept `inside`."""
 
-    def __init__(self, distribution: Any, column: int) -> None:
+    def __init__(self, distribution: Any, name: str) -> None:
         ppf, isf = _quantiles(distribution)
         try:
             median: Any = ppf(0.5) if ppf else None
@@ -72,7 +74,7 @@ class _Marginal:
             median = None
         if ppf is None or median is None or np.ndim(median) or not np.isfinite(median):
             raise ValueError(
-                f"measure[{column}] must be a one-dimensional distribution with valid parameters, such as "
+                f"{name} must be a one-dimensional distribution with valid parameters, such as "
                 f"scipy.stats.beta(2, 5); got {show(distribution)}, with median {show(median)}."
             )
         # SciPy's continuous variables have a pmf too, which for the transformed ones recurses without end.
