@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,7 +26,9 @@ from evenly.runtime.checks import MAX_DIM, integer
 
 Bounds = Annotated[
     list[str] | None,
-    typer.Option(metavar="LOW:HIGH", help="A box, such as 0:pi,0:inf. One pair serves for every variable."),
+    typer.Option(
+        metavar="LOW:HIGH", help="Limits, such as 0:pi,0:inf or 0:1,x1^2:x1. One pair serves for every variable."
+    ),
 ]
 Normal = Annotated[bool, typer.Option("--normal", help="Take the variables as standard normal.")]
 Integrand = Annotated[
@@ -109,8 +112,8 @@ def points_named(texts: list[str] | None) -> list[list[float]] | None:
 
 def domain(f: object, dim: int | None, bounds: list[str] | None, normal: bool) -> dict[str, Any]:
     """The arguments `dim`, `bounds` and `measure`."""
-    limits = np.array(box_limits(bounds)) if bounds else None
-    if dim is None and limits is not None and limits.ndim == 2:
+    limits = box_limits(bounds) if bounds else None
+    if dim is None and limits is not None and isinstance(limits[0], list):
         dim = len(limits)
     if dim is None and (dim := (isinstance(f, str) and implied_dimension(f)) or None) is None:
         raise ValueError("The dimension is missing. Add --dim, such as --dim 10.")
@@ -135,13 +138,23 @@ def report(result: evenly.Result, json: bool, more: Sequence[str] = ()) -> None:
         raise typer.Exit(FAILED)
 
 
-def box_limits(texts: list[str]) -> list[list[float]] | list[float]:
-    """`bounds` from pairs LOW:HIGH."""
-    pairs = [pair.split(":") for text in texts for pair in text.split(",")]
+def box_limits(texts: list[str]) -> list[Any]:
+    """`bounds` from pairs LOW:HIGH. A limit that names a variable stays a formula."""
+    pairs = [_split(pair, ":") for text in texts for pair in _split(text, ",")]
     if any(len(pair) != 2 for pair in pairs):
         raise ValueError(f"The bounds must be pairs LOW:HIGH, such as 0:1,0:inf; got {','.join(texts)!r}.")
-    limits = [[_limit(limit) for limit in pair] for pair in pairs]
+    limits = [[limit if re.search(r"\b(x\d*|d|i)\b", limit) else _limit(limit) for limit in pair] for pair in pairs]
     return limits[0] if len(limits) == 1 else limits
+
+
+def _split(text: str, separator: str) -> list[str]:
+    """Separators inside brackets belong to a formula, as in max(x1, x2) and x[:2]."""
+    depth, cuts = 0, [-1]
+    for place, letter in enumerate(text):
+        depth += (letter in "([") - (letter in ")]")
+        if letter == separator and depth == 0:
+            cuts.append(place)
+    return [text[cut + 1 : end] for cut, end in zip(cuts, [*cuts[1:], len(text)], strict=True)]
 
 
 def _limit(text: str) -> float:

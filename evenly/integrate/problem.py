@@ -64,16 +64,16 @@ class Problem:
         if args and (isinstance(f, str) or (sympy is not None and isinstance(f, sympy.Basic))):
             raise ValueError(f"args={show(args)} goes with a function. Write the numbers into the formula.")
         if isinstance(f, str):
-            resolved = resolve_measure(dim, bounds, measure, implied_dim or parse.implied_dimension(f))
+            resolved = resolve_measure(dim, bounds, measure, implied_dim or parse.implied_dimension(f), vectorized)
             return Problem(Formula(parse.parse(f, parse.point_names(resolved.dim))), resolved)
         if sympy is not None and isinstance(f, sympy.Basic):
             from evenly.integrate.formula import symbolic
 
-            resolved = resolve_measure(dim, bounds, measure, implied_dim or symbolic.implied_dimension(f))
+            resolved = resolve_measure(dim, bounds, measure, implied_dim or symbolic.implied_dimension(f), vectorized)
             return Problem(Formula(symbolic.convert(f, resolved.dim)), resolved)
         if not callable(f) and not is_native(f):
             raise TypeError(f"f must be a function, a formula or a SymPy expression, got {show(f)}.")
-        resolved = resolve_measure(dim, bounds, measure, implied_dim or coordinates_taken(f, args))
+        resolved = resolve_measure(dim, bounds, measure, implied_dim or coordinates_taken(f, args), vectorized)
         function, at_once = adapted(f, args, resolved.dim, bool(vectorized))
         return Problem(function, resolved, at_once)
 

@@ -13,6 +13,7 @@ from evenly.integrate.driver import Outcome
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.meaning import Margin, Reweighted
 from evenly.integrate.measures.box import Box
+from evenly.integrate.measures.region import Region
 from evenly.integrate.methods import method_for
 from evenly.integrate.problem import Problem
 from evenly.integrate.ratio import RatioGoal, ratio_of
@@ -20,6 +21,7 @@ from evenly.integrate.report import result_of
 from evenly.integrate.result import Result, plain
 from evenly.integrate.session import session
 from evenly.integrate.stopping import Goal
+from evenly.integrate.volume import uniform_law
 from evenly.runtime.seeds import Rng
 
 _NO_WEIGHT = "The weight was zero at every point. Name a point where it is not, in places."
@@ -79,6 +81,8 @@ def expectation(
     weight = Problem.of(log_weight, dim, bounds, measure, vectorized)
     if isinstance(weight.measure, Box) and weight.measure.empty:
         raise ValueError("The box has no volume, so there is no mean over it. Give each side a (low, high) pair.")
+    if isinstance(weight.measure, Region):  # Where limits cross, a mean has no use for the sign.
+        weight = replace(weight, measure=weight.measure.unsigned())
     both = _Both(weight, Problem.of(g, weight.measure.dim, None, None, vectorized))
     problem = Problem(both if vectorized else both.at_one, weight.measure, bool(vectorized), Reweighted())
     goal, way = Goal.of(rtol, atol, n, max_evals, confidence), method_for(weight.measure.inputs, method, rule=rule)
@@ -141,7 +145,7 @@ def probability(
 ) -> ProbabilityResult:
     """The probability that margin(x) <= 0. The margin's values lead to the event, however rare it is.
 
-    x has the law `measure`, or is uniform on the unit cube or on a finite box. With no tolerance and no `n`, rtol is
+    x has the law `measure`, or is uniform on the unit cube or within `bounds`. With no tolerance and no `n`, rtol is
     0.01. The other arguments are those of `integrate`.
 
     >>> r = evenly.probability(lambda z: 12 - z.sum(axis=1), measure=evenly.Gaussian(4), rng=0)
@@ -149,14 +153,14 @@ def probability(
     ('9.9e-10', [[3.0, 3.0, 3.0, 3.0]])
     """
     problem = Problem.of(margin, dim, bounds, measure, vectorized, args=args)
-    if isinstance(problem.measure, Box):
-        problem = replace(problem, measure=problem.measure.uniform())
-    problem = replace(problem, meaning=Margin())
+    law = uniform_law(problem.measure)
+    problem = replace(problem, measure=law.measure, meaning=Margin())
     goal = Goal.of(_DEFAULT_RTOL if rtol is atol is n is None else rtol, atol, n, max_evals, confidence)
     way = method_for(problem.measure.inputs, method, rule=rule)
-    run, outcome = answer(problem, goal, way, places, session(rng, workers, executor, checkpoint, progress), margin)
+    resources = session(rng, workers, executor, checkpoint, progress)
+    run, outcome = answer(problem, law.tightened(goal), way, places, resources, margin)
     assert isinstance(outcome, Outcome)
     z = run.landmarks if way.name == "auto" else run.landmarks[:0]
     x = problem.measure.sample_normal(z.copy()).x if len(z) else np.empty((0, problem.measure.dim))
     found = {"design_points": plain(x), "reliability_indices": plain(np.linalg.norm(z, axis=1))}
-    return result_of(run, outcome, goal, 0, kind=ProbabilityResult, **found)
+    return result_of(run, law.widened(outcome), goal, 0, kind=ProbabilityResult, **found)

@@ -1,5 +1,6 @@
 """The form that integrates a formula."""
 
+import re
 import warnings
 from typing import Any
 
@@ -51,6 +52,7 @@ def work(values: dict[str, Any]) -> Answer:
         files["picture.png"] = png(evenly.plot.convergence(result, ax=offscreen((5.6, 3.6))))
     command = command_line("integrate", formula, dim=dim, bounds=bounds, normal=normal, **goal, seed=values["seed"])
     where = [f"measure=evenly.Gaussian({dim})" if normal else str(dim)]
-    where += [f"bounds={limits}".replace("inf", 'float("inf")')] * bool(bounds)
+    # An inf inside quotes is part of a formula, and stays.
+    where += [re.sub(r"('[^']*')|inf", lambda found: found[1] or 'float("inf")', f"bounds={limits}")] * bool(bounds)
     arguments = ", ".join([repr(formula), *where, *keywords(goal | {"rng": values["seed"]})])
     return Answer(result._facts(), command, f"import evenly\n\nresult = evenly.integrate({arguments})", files)

@@ -72,8 +72,10 @@ def mdi(
     problem = Problem.of(formula, dim, bounds, measure)
     dim, domain = problem.measure.dim, problem.measure
     refining = choice("rule", rule, RULES) == "gauss" and a is None and n is None
-    if not domain.bounded and not (rule == "gauss" and isinstance(domain, Box | NormalLaw)):
+    is_finite_box = isinstance(domain, UnitCube | Box) and domain.bounded
+    if not is_finite_box and not (rule == "gauss" and isinstance(domain, Box | NormalLaw)):
         domains = "a box or a Gaussian measure. Use integrate" if rule == "gauss" else "a finite box. Use 'gauss'"
+        domains = domains if isinstance(domain, Box | NormalLaw) or rule == "gauss" else "a finite box. Use integrate"
         raise ValueError(f"The rule {rule!r} needs {domains}.")
     if not refining and (rtol is not None or atol is not None):
         raise ValueError("A rule of fixed size has no error estimate. For a tolerance, use 'gauss' without a and n.")

@@ -3,23 +3,26 @@
 from collections.abc import Sequence
 from typing import Any
 
-from evenly.integrate.measures.base import Measure, UnitCube
+from evenly.integrate.measures.base import Described, Measure, UnitCube
 from evenly.integrate.measures.box import Box, is_corners
 from evenly.integrate.measures.gaussian import Gaussian, law_of
 from evenly.integrate.measures.marginals import Marginals, quantile_of
+from evenly.integrate.measures.region import has_variable_limits, region_of
 from evenly.runtime.checks import MAX_DIM, integer, show
 
 
-def resolve_measure(dim: int | None, bounds: Any, measure: Any, implied_dim: int | None = None) -> Measure:
+def resolve_measure(
+    dim: int | None, bounds: Any, measure: Any, implied_dim: int | None = None, vectorized: bool = True
+) -> Measure:
     """The measure that the arguments describe; `implied_dim` serves when none of them has a dimension."""
-    if isinstance(dim, Sequence | Gaussian) or is_corners(dim):
-        keyword = "measure" if isinstance(dim, Gaussian) else "bounds"
+    if isinstance(dim, Sequence | Described) or is_corners(dim):
+        keyword = "measure" if isinstance(dim, Described) else "bounds"
         raise TypeError(f"dim must be an integer, got {show(dim)}. Pass that as {keyword}=...")
     dim = None if dim is None else integer("dim", dim, 1, MAX_DIM)
     if bounds is not None and measure is not None:
         raise ValueError("Give bounds or measure, not both. To restrict a measure, use an indicator in f.")
     if bounds is not None:
-        result: Measure = Box(bounds, dim or implied_dim)
+        result = _as_domain(bounds, dim or implied_dim, vectorized)
     elif measure is not None:
         result = _as_measure(measure, dim or implied_dim)
     elif size := dim or implied_dim:
@@ -30,6 +33,14 @@ def resolve_measure(dim: int | None, bounds: Any, measure: Any, implied_dim: int
         given = "bounds have" if measure is None else "measure has"
         raise ValueError(f"dim is {dim}, but the {given} {result.dim} dimensions. Leave dim out.")
     return result
+
+
+def _as_domain(bounds: Any, dim: int | None, vectorized: bool) -> Measure:
+    if isinstance(bounds, Measure):
+        return bounds
+    if isinstance(bounds, Described):
+        raise TypeError(f"bounds must be a domain, got the law {bounds!r}. Pass that as measure=...")
+    return region_of(bounds, dim, vectorized) if has_variable_limits(bounds) else Box(bounds, dim)
 
 
 def _as_measure(measure: Any, dim: int | None) -> Measure:

@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from evenly.integrate.measures.base import Measure
+from evenly.integrate.measures.region import Region
 from evenly.integrate.run.journal import Journal
 from evenly.runtime.checks import show
-from evenly.runtime.seeds import Rng, replayable_seed
+from evenly.runtime.seeds import Rng, replayable_seed, stream
 
 
 class Checkpoint:
@@ -82,11 +83,15 @@ def measure_facts(measure: Measure) -> dict[str, Any]:
     x, weight, *_ = measure.sample(u)
     count = min(max(2**16 // measure.inputs, 1), 4096)
     many = measure.sample(np.repeat((np.arange(count)[:, None] + 0.5) / count, measure.inputs, axis=1)).x
-    return {
+    facts = {
         "dimension": measure.dim,
         "domain": np.column_stack([x, np.ones(4) * (1 if weight is None else weight)]),
         "distribution": np.abs(many).mean(axis=0),
     }
+    if isinstance(measure, Region):  # Its limits may differ anywhere, also away from the diagonal of the cube.
+        scattered = measure.sample(stream(0).uniform(0.001, 0.999, (count, measure.inputs))).x
+        facts["region"] = np.abs(scattered).mean(axis=0, keepdims=True)
+    return facts
 
 
 def digest(*parts: Any) -> str:
