@@ -26,8 +26,10 @@ from evenly.integrate.levels.front import multilevel
 from evenly.integrate.levels.result import MultilevelResult
 from evenly.integrate.mdi.front import mdi
 from evenly.integrate.mdi.tensorization import Tensorization
+from evenly.integrate.measures.ball import Ball, Sphere
 from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
+from evenly.integrate.measures.simplex import Simplex
 from evenly.integrate.questions import ExpectationResult, ProbabilityResult, expectation, probability
 from evenly.integrate.result import IntegrationWarning, Result
 from evenly.randomize.as_engine import qmc_engine
@@ -40,6 +42,7 @@ from evenly.randomize.shift import shift
 __version__ = "0.1.0"
 
 __all__ = [
+    "Ball",
     "BrownianMotion",
     "Construction",
     "DigitalNet",
@@ -61,8 +64,10 @@ __all__ = [
     "ProductWeights",
     "ProjectionWeights",
     "Result",
+    "Simplex",
     "Sobol",
     "Spectral",
+    "Sphere",
     "Tensorization",
     "Weights",
     "best_bound",

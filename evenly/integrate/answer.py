@@ -1,6 +1,7 @@
 """What the front doors share: carrying a method out on a problem."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ def answer(
     """Carry the method out. If the integrand was `given` as a formula, a checkpoint knows it by its text."""
     if places is not None and way.name != "auto":
         raise ValueError("places guides the search of method='auto'. Leave it out, or leave out the other method.")
+    if problem.meaning.logarithmic:
+        problem = replace(problem, measure=problem.measure.in_logarithms())
     landmarks = _landmarks(problem.measure, places)
     with resources as opened:
         formula = digest("".join(given.split())) if isinstance(given, str) else None

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from evenly.integrate.measures.base import Described, Measure, UnitCube
+from evenly.integrate.measures.base import Described, Measure, UnitCube, measure_of
 from evenly.integrate.measures.box import Box, is_corners
 from evenly.integrate.measures.gaussian import Gaussian, law_of
 from evenly.integrate.measures.marginals import Marginals, quantile_of
 from evenly.integrate.measures.region import has_variable_limits, region_of
+from evenly.integrate.measures.shape import Shape
 from evenly.runtime.checks import MAX_DIM, integer, show
 
 
@@ -16,7 +17,7 @@ def resolve_measure(
 ) -> Measure:
     """The measure that the arguments describe; `implied_dim` serves when none of them has a dimension."""
     if isinstance(dim, Sequence | Described) or is_corners(dim):
-        keyword = "measure" if isinstance(dim, Described) else "bounds"
+        keyword = "measure" if isinstance(dim, Described) and not isinstance(dim, Shape) else "bounds"
         raise TypeError(f"dim must be an integer, got {show(dim)}. Pass that as {keyword}=...")
     dim = None if dim is None else integer("dim", dim, 1, MAX_DIM)
     if bounds is not None and measure is not None:
@@ -38,12 +39,16 @@ def resolve_measure(
 def _as_domain(bounds: Any, dim: int | None, vectorized: bool) -> Measure:
     if isinstance(bounds, Measure):
         return bounds
+    if isinstance(bounds, Shape):
+        return measure_of(bounds)
     if isinstance(bounds, Described):
         raise TypeError(f"bounds must be a domain, got the law {bounds!r}. Pass that as measure=...")
     return region_of(bounds, dim, vectorized) if has_variable_limits(bounds) else Box(bounds, dim)
 
 
 def _as_measure(measure: Any, dim: int | None) -> Measure:
+    if isinstance(measure, Shape):
+        raise TypeError(f"measure must be a law, got the domain {measure!r}. Pass that as bounds=...")
     if isinstance(measure, Gaussian):
         return law_of(measure)
     if type(measure).__name__ == "multivariate_normal_frozen":
