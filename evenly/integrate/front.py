@@ -27,7 +27,7 @@ def integrate(
     f: Any,
     dim: int | None = None,
     *,
-    bounds: ArrayLike | None = None,
+    bounds: Any = None,
     measure: Any = None,
     rtol: ArrayLike | None = None,
     atol: ArrayLike | None = None,
@@ -60,8 +60,9 @@ def integrate(
         or a `scipy.LowLevelCallable`, ctypes function or Numba `cfunc` in one of `quad`'s signatures.
     dim, bounds, measure
         The domain: the unit cube of dimension `dim`; or a (low, high) pair for each coordinate, possibly
-        infinite or reversed, or two corners as `scipy.optimize.Bounds`; or a `Gaussian`, a `BrownianMotion` or a list
-        of SciPy distributions.
+        infinite or reversed, or two corners as `scipy.optimize.Bounds`, or a `Simplex`, a `Ball` or a `Sphere`; or a
+        `Gaussian`, a `BrownianMotion`, a `Copula`, a SciPy distribution, or a list of those. A limit may be a formula
+        or a function of the earlier coordinates.
     rtol, atol
         Stop once error <= max(atol, rtol * |value|) in every component. With neither, rtol is 1e-4.
     max_evals
@@ -112,6 +113,8 @@ def integrate(
     """
     problem = Problem.of(f, dim, bounds, measure, vectorized, getattr(points, "dim", None), args)
     problem = replace(problem, meaning=Logarithm()) if log else problem
+    if log or places is not None:  # Both speak of narrow peaks.
+        problem = replace(problem, measure=problem.measure.one_to_one())
     goal = Goal.of(rtol, atol, n, max_evals, confidence)
     way = method_for(problem.measure.inputs, method, points, derivative_bounds, rule, randomize)
     if controls:

@@ -83,6 +83,7 @@ def expectation(
         raise ValueError("The box has no volume, so there is no mean over it. Give each side a (low, high) pair.")
     if isinstance(weight.measure, Region):  # Where limits cross, a mean has no use for the sign.
         weight = replace(weight, measure=weight.measure.unsigned())
+    weight = replace(weight, measure=weight.measure.one_to_one())
     both = _Both(weight, Problem.of(g, weight.measure.dim, None, None, vectorized))
     problem = Problem(both if vectorized else both.at_one, weight.measure, bool(vectorized), Reweighted())
     goal, way = Goal.of(rtol, atol, n, max_evals, confidence), method_for(weight.measure.inputs, method, rule=rule)

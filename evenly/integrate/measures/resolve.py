@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from evenly.integrate.measures.base import Described, Measure, UnitCube, measure_of
+from evenly.integrate.measures.blocks import Blocks
 from evenly.integrate.measures.box import Box, is_corners
+from evenly.integrate.measures.dirichlet import Dirichlet
 from evenly.integrate.measures.gaussian import Gaussian, law_of
 from evenly.integrate.measures.marginals import Marginals, quantile_of
 from evenly.integrate.measures.region import has_variable_limits, region_of
 from evenly.integrate.measures.shape import Shape
+from evenly.integrate.measures.student import Student
 from evenly.runtime.checks import MAX_DIM, integer, show
 
 
@@ -47,16 +50,43 @@ def _as_domain(bounds: Any, dim: int | None, vectorized: bool) -> Measure:
 
 
 def _as_measure(measure: Any, dim: int | None) -> Measure:
-    if isinstance(measure, Shape):
-        raise TypeError(f"measure must be a law, got the domain {measure!r}. Pass that as bounds=...")
-    if isinstance(measure, Gaussian):
-        return law_of(measure)
-    if type(measure).__name__ == "multivariate_normal_frozen":
-        return law_of(Gaussian(measure.mean, measure.cov))
+    if (joint := _joint_law(measure)) is not None:
+        return joint
     if quantile_of(measure):
         return Marginals([measure] * (dim or 1))
     if isinstance(measure, Sequence) and not isinstance(measure, str):
-        return Marginals(measure)
+        return _product(measure)
     raise TypeError(
-        f"measure must be a Gaussian, a BrownianMotion or a list of SciPy distributions, got {show(measure)}."
+        "measure must be a Gaussian, a BrownianMotion, a Copula, SciPy's multivariate_normal, multivariate_t or "
+        f"dirichlet, or a list of SciPy distributions and those; got {show(measure)}."
     )
+
+
+def _joint_law(given: Any) -> Measure | None:
+    """The law of a block of variables, if this is one. SciPy does not export its frozen classes."""
+    if isinstance(given, Shape):
+        raise TypeError(f"measure must be a law, got the domain {given!r}. Pass that as bounds=...")
+    if isinstance(given, Described):
+        return measure_of(given)
+    match type(given).__name__:
+        case "multivariate_normal_frozen":
+            return law_of(Gaussian(given.mean, given.cov))
+        case "multivariate_t_frozen":
+            return Student(law_of(Gaussian(given.loc, given.shape)), float(given.df))
+        case "dirichlet_frozen":
+            return Dirichlet(given.alpha)
+    return None
+
+
+def _product(entries: Sequence[Any]) -> Measure:
+    """Neighbouring single distributions make one block."""
+    integer("The number of distributions", len(entries), 1, MAX_DIM)
+    laws: list[Measure] = []
+    start = 0
+    for index, entry in enumerate(entries):
+        if (joint := _joint_law(entry)) is not None:
+            laws += [Marginals(entries[start:index], first=start), joint] if start < index else [joint]
+            start = index + 1
+    if start < len(entries):
+        laws.append(Marginals(entries[start:] if start else entries, first=start))
+    return laws[0] if len(laws) == 1 else Blocks(laws)
