@@ -27,6 +27,7 @@ from evenly.integrate.levels.result import MultilevelResult
 from evenly.integrate.mdi.front import mdi
 from evenly.integrate.mdi.tensorization import Tensorization
 from evenly.integrate.measures.ball import Ball, Sphere
+from evenly.integrate.measures.copula import Copula
 from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
 from evenly.integrate.measures.simplex import Simplex
@@ -45,6 +46,7 @@ __all__ = [
     "Ball",
     "BrownianMotion",
     "Construction",
+    "Copula",
     "DigitalNet",
     "ExpectationResult",
     "Gaussian",
