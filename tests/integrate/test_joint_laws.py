@@ -40,6 +40,20 @@ def test_a_dirichlet_law_keeps_the_digits_of_its_small_parts():
     assert abs(r.value - constant - law.entropy()) <= r.error < 1e-3
 
 
+@pytest.mark.parametrize(
+    ("f", "law", "log"),
+    [
+        ("x1**2", stats.multivariate_t([0, 0], df=1.5), False),
+        ("abs(x2)", [stats.norm(), stats.multivariate_t([0, 0], df=1)], False),
+        ("2 * log(abs(x1))", stats.multivariate_t([0, 0], df=1.5), True),
+        ("x1**-0.6", stats.dirichlet([0.5, 1, 2]), False),
+    ],
+)
+def test_a_moment_that_does_not_exist_never_converges(f, law, log):
+    with pytest.warns(evenly.IntegrationWarning):
+        assert not evenly.integrate(f, measure=law, log=log, rtol=0.05, max_evals=2**16, rng=0).converged
+
+
 def test_blocks_keep_their_order():
     singular = evenly.Gaussian([1, 2], [[1, 1], [1, 1]])
     laws = [stats.gamma(3), singular, stats.dirichlet([1, 3]), stats.poisson(4), stats.norm(5)]

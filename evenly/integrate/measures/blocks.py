@@ -1,7 +1,7 @@
 """Independent blocks of variables, each with a law of its own."""
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,19 +24,20 @@ class Blocks(Measure):
         return Blocks([law.one_to_one() for law in self._laws])
 
     def sample(self, u: NDArray[np.float64]) -> Sample:
-        return Sample(self._each(lambda law, part: law.sample(part).x, u, (law.inputs for law in self._laws)))
+        return _joined([law.sample(part) for law, part in self._parts(u, [law.inputs for law in self._laws])])
 
     def sample_normal(self, z: NDArray[np.float64]) -> Sample:
-        return Sample(self._each(lambda law, part: law.sample_normal(part).x, z, (law.inputs for law in self._laws)))
+        return _joined([law.sample_normal(part) for law, part in self._parts(z, [law.inputs for law in self._laws])])
 
     def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
-        return self._each(lambda law, part: law.quantiles_of(part), x, (law.dim for law in self._laws))
+        return np.hstack([law.quantiles_of(part) for law, part in self._parts(x, [law.dim for law in self._laws])])
 
-    def _each(
-        self,
-        apply: Callable[[Measure, NDArray[np.float64]], NDArray[np.float64]],
-        points: NDArray[np.float64],
-        widths: Iterable[int],
-    ) -> NDArray[np.float64]:
+    def _parts(self, points: NDArray[np.float64], widths: list[int]) -> Iterator[tuple[Measure, NDArray[np.float64]]]:
+        """Each law with a copy of its own columns."""
         parts = np.split(points, list(itertools.accumulate(widths))[:-1], axis=1)
-        return np.hstack([apply(law, part.copy()) for law, part in zip(self._laws, parts, strict=True)])
+        return zip(self._laws, (part.copy() for part in parts), strict=True)
+
+
+def _joined(samples: list[Sample]) -> Sample:
+    logs = [sample.log_weight for sample in samples if sample.log_weight is not None]
+    return Sample(np.hstack([sample.x for sample in samples]), log_weight=np.sum(logs, axis=0) if logs else None)

@@ -69,7 +69,8 @@ class _Coupled(NormalMeasure):
         return _Coupled(self._scores.one_to_one(), self._marginals)
 
     def sample_normal(self, z: NDArray[np.float64]) -> Sample:
-        return self._marginals.sample_normal(self._scores.sample_normal(z).x)
+        scores = self._scores.sample_normal(z)
+        return scores._replace(x=self._marginals.sample_normal(scores.x).x)
 
     def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         return self._scores.quantiles_of(self._marginals.quantiles_of(x))
@@ -88,7 +89,8 @@ class _StudentScores(NormalMeasure):
         return _StudentScores(self._student.one_to_one(), self._df)
 
     def sample_normal(self, z: NDArray[np.float64]) -> Sample:
-        return Sample(normal_scores(self._student.sample_normal(z).x, self._df))
+        sample = self._student.sample_normal(z)
+        return sample._replace(x=normal_scores(sample.x, self._df))
 
     def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         return self._student.quantiles_of(t_quantiles(x, self._df))

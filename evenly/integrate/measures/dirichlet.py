@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from evenly.integrate.measures.base import Sample
-from evenly.integrate.measures.fractions import Split, SplitMeasure, cuts_of, parts_of
+from evenly.integrate.measures.fractions import TINY, Split, SplitMeasure, cuts_of, failing_where_cut, parts_of
 from evenly.runtime.checks import MAX_DIM, finite_array, integer
 
 
@@ -21,7 +21,8 @@ class Dirichlet(SplitMeasure):
         self._set(dim=dim, inputs=dim - 1, _own=alpha[:-1], _later=np.cumsum(alpha[::-1])[::-1][1:])
 
     def image(self, u: Split) -> Sample:
-        return Sample(parts_of(u.beta_quantile(self._own, self._later)))
+        parts = parts_of(u.beta_quantile(self._own, self._later))
+        return failing_where_cut(Sample(parts), parts.min(axis=1) <= TINY, u)
 
     def preimage(self, x: NDArray[np.float64]) -> Split:
         return cuts_of(x).beta_probability(self._own, self._later)

@@ -8,6 +8,7 @@ import scipy
 from numpy.typing import NDArray
 
 from evenly.integrate.measures.base import FARTHEST, Measure, Sample, tail_probabilities
+from evenly.integrate.measures.normal import EDGE
 
 TINY = float(np.finfo(float).tiny)
 
@@ -90,6 +91,16 @@ class SplitMeasure(Measure):
 
     def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         return self.preimage(x).normal()
+
+
+def failing_where_cut(sample: Sample, cut: NDArray[np.bool_], u: Split) -> Sample:
+    """The sample with a weight of NaN in the rows that were `cut` off at the end of the doubles.
+
+    Past the cut f stops growing, so a divergent integral would seem to end there. Rows that a plain point of the cube
+    can reach keep their weight: a law may have much of its mass there.
+    """
+    failing = cut & (np.minimum(*u).min(axis=1) < EDGE)
+    return sample._replace(log_weight=np.where(failing, np.nan, 0.0)) if failing.any() else sample
 
 
 def parts_of(cuts: Split) -> NDArray[np.float64]:

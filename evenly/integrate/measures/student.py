@@ -5,7 +5,7 @@ import scipy
 from numpy.typing import NDArray
 
 from evenly.integrate.measures.base import Measure, NormalMeasure, Sample, tail_probabilities
-from evenly.integrate.measures.fractions import TINY, Split
+from evenly.integrate.measures.fractions import TINY, Split, failing_where_cut
 from evenly.integrate.measures.gaussian import NormalLaw
 
 _LARGEST = 1e150  # Values are cut off here, so that their squares are doubles.
@@ -28,8 +28,10 @@ class Student(NormalMeasure):
         return _RadialStudent(self._shape, self._df)
 
     def sample_normal(self, z: NDArray[np.float64]) -> Sample:
-        half = _gamma_quantile(self._df / 2, Split.at_normal(-z[:, :1]))
-        return self._shape.sample_normal(z[:, 1:] / np.maximum(np.sqrt(2 * half / self._df), 1 / _LARGEST))
+        below = Split.at_normal(-z[:, :1])
+        roots = np.sqrt(2 * _gamma_quantile(self._df / 2, below) / self._df)
+        sample = self._shape.sample_normal(z[:, 1:] / np.maximum(roots, 1 / _LARGEST))
+        return failing_where_cut(sample, roots[:, 0] < 1 / _LARGEST, below)
 
     def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         """Of all the values of chi-squared that lead to x, this takes the mean given x."""
@@ -52,8 +54,10 @@ class _RadialStudent(NormalMeasure):
 
     def sample_normal(self, z: NDArray[np.float64]) -> Sample:
         squares = _squared_lengths(z)
-        lengths = _t_lengths(_gamma_probability(self.inputs / 2, squares / 2), self.inputs, self._df)
-        return self._shape.sample_normal(z / np.sqrt(squares) * lengths)
+        within = _gamma_probability(self.inputs / 2, squares / 2)
+        lengths = _t_lengths(within, self.inputs, self._df)
+        sample = self._shape.sample_normal(z / np.sqrt(squares) * lengths)
+        return failing_where_cut(sample, (lengths[:, 0] == _LARGEST) | (within.above[:, 0] < TINY), within)
 
     def quantiles_of(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
         t, df = self._shape.quantiles_of(x), self._df
