@@ -1,5 +1,6 @@
 """The audit of one rule's estimates. It widens a bar by what it can measure, and doubts one that it cannot."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,8 +20,8 @@ from evenly.integrate.sampling import Sampler
 from evenly.integrate.session import Run
 from evenly.integrate.tally import HIGH, HIGH_AT, LOW, LOW_AT, stacked
 
-# Pareto's k from which a spread says nothing (Vehtari et al. 2024 take 0.7), and to which it must then fall again.
-_HEAVY, _CLEARED = 0.75, 0.65
+HEAVY = 0.75  # Vehtari et al. 2024 take 0.7.
+_CLEARING = 0.1  # A k that has raised a doubt must fall so far under that again.
 _NO_VARIANCE, _STEEPEST = 0.5, 0.9  # The tail's mass counts from the first, and is extrapolated up to the second.
 _FEWEST_FOR_TAILS = 256
 _FLAT = 16  # Values within so many roundings of each other are equal.
@@ -41,6 +42,8 @@ class Audit:
     sampler: Sampler
     evidence: Evidence | None = None
     thorough: bool = True
+    #: Pareto's k from which a spread says nothing.
+    heavy: float = HEAVY
     #: The readings of faces and corners so far.
     edges: list[Edge] = field(default_factory=list)
     _faces_seen: bool = field(default=False, init=False)
@@ -203,7 +206,7 @@ class Audit:
             return estimate
         spike, index = self._point(*tail.source), tail.index
         if (
-            not index < _CLEARED
+            not index < self.heavy - _CLEARING
             and self.thorough
             and self._corners_seen < _MOST_RAYS
             and self._explained(spike) is None
@@ -213,7 +216,10 @@ class Audit:
         if (edge := self._explained(spike)) is not None:
             index = edge.exponent
         elif (
-            not index < (_CLEARED if was else _HEAVY) and (self.thorough or index >= 1) and not self._misfits(estimate)
+            not index < self.heavy - _CLEARING * was
+            and self.heavy < math.inf
+            and (self.thorough or index >= 1)
+            and not self._misfits(estimate)
         ):
             self._doubted = True
             estimate = replace(estimate, doubt=self._spike_words(tail, spike, estimate.count))
