@@ -31,8 +31,11 @@ from evenly.integrate.measures.copula import Copula
 from evenly.integrate.measures.gaussian import BrownianMotion, Gaussian
 from evenly.integrate.measures.normal import normal_quantile
 from evenly.integrate.measures.simplex import Simplex
+from evenly.integrate.quantiles import quantile
 from evenly.integrate.questions import ExpectationResult, ProbabilityResult, expectation, probability
 from evenly.integrate.result import IntegrationWarning, Result
+from evenly.integrate.sensitivity.front import sobol_indices
+from evenly.integrate.sensitivity.result import SobolIndices
 from evenly.randomize.as_engine import qmc_engine
 from evenly.randomize.fixed_vector import randomized_error
 from evenly.randomize.linear import digital_shift, lms
@@ -68,6 +71,7 @@ __all__ = [
     "Result",
     "Simplex",
     "Sobol",
+    "SobolIndices",
     "Spectral",
     "Sphere",
     "Tensorization",
@@ -90,9 +94,11 @@ __all__ = [
     "plot",
     "probability",
     "qmc_engine",
+    "quantile",
     "random_prime",
     "randomized_error",
     "save",
     "shift",
+    "sobol_indices",
     "t_value",
 ]

@@ -8,13 +8,14 @@ from typing import Annotated
 import typer
 
 import evenly
-from evenly.cli import build, convert, integrate, mdi, merit, plot, points, probability, serve
+from evenly.cli import build, convert, indices, integrate, mdi, merit, plot, points, probability, serve
 from evenly.cli.latnet import run as latnet
 from evenly.cli.options import FORMULA_FIRST
 from evenly.cli.reporting import command
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("integrate", context_settings=FORMULA_FIRST)(command(integrate.run))
+app.command("indices", context_settings=FORMULA_FIRST)(command(indices.run))
 app.command("probability", context_settings=FORMULA_FIRST)(command(probability.run))
 app.command("mdi", context_settings=FORMULA_FIRST)(command(mdi.run))
 app.command("points")(command(points.run))

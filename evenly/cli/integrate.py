@@ -121,10 +121,15 @@ def domain(f: object, dim: int | None, bounds: list[str] | None, normal: bool) -
     return {"dim": dim, "bounds": limits, "measure": evenly.Gaussian(dim) if normal else None}
 
 
+def fields_of(result: evenly.Result) -> dict[str, Any]:
+    """What --json shows of a result."""
+    return {field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr}
+
+
 def report(result: evenly.Result, json: bool, more: Sequence[str] = ()) -> None:
     """Print a result and any `more` lines, and fail if it has not converged."""
     if json:
-        print_json({field.name: getattr(result, field.name) for field in dataclasses.fields(result) if field.repr})
+        print_json(fields_of(result))
     else:
         print(result, *more, sep="\n")
         if result.method == "mdi" and not result.diagnostics:

@@ -41,9 +41,9 @@ def projections(
 
     def draw(ax: Any) -> None:
         points = named_point_set(source, dim, n, format=format, randomize=randomize, seed=seed, ordered=True)
-        evenly.plot.projections(points, _coordinates(coordinates), n=n, ax=ax)
+        evenly.plot.projections(points, coordinates_in(coordinates), n=n, ax=ax)
 
-    _save(draw, output, (6, 6.2))
+    save(draw, output, (6, 6.2))
 
 
 @app.command("t-values")
@@ -60,9 +60,9 @@ def t_values(
 
     def draw(ax: Any) -> None:
         net = named_point_set(source, dim, n, format=format, ordered=True)
-        evenly.plot.t_values(net, _coordinates(coordinates), n=n, ax=ax)
+        evenly.plot.t_values(net, coordinates_in(coordinates), n=n, ax=ax)
 
-    _save(draw, output, (6.4, 5.4))
+    save(draw, output, (6.4, 5.4))
 
 
 @app.command()
@@ -81,7 +81,7 @@ def tensorization(
         raise ValueError("A generating vector needs the number of points. Add --n, such as --n 81.")
     else:
         lattice = evenly.Lattice(n, [int(z) for z in source.split(",")])
-    _save(lambda ax: evenly.plot.tensorization(lattice, _coordinates(coordinates), ax=ax), output, (9, 4.8))
+    save(lambda ax: evenly.plot.tensorization(lattice, coordinates_in(coordinates), ax=ax), output, (9, 4.8))
 
 
 @app.command("convergence", help="The error bar against evaluations.", context_settings=options.FORMULA_FIRST)
@@ -114,22 +114,30 @@ def _of_a_result(
         print(repr(result))
         getattr(evenly.plot, str(context.info_name))(result, ax=ax)
 
-    _save(draw, output or Path(f"{context.info_name}.png"), (6.4, 4.4))
+    save(draw, output or Path(f"{context.info_name}.png"), (6.4, 4.4))
 
 
-def _save(draw: Callable[[Any], object], output: Path, size: tuple[float, float]) -> None:
+def require_drawable(output: Path) -> str:
+    """The file's suffix, if a picture can be written there."""
     suffix = choice("The output's suffix", output.suffix.lower(), (".png", ".svg", ".pdf"))
     options.require_writable(output)
+    return suffix
+
+
+def save(draw: Callable[[Any], object], output: Path, size: tuple[float, float]) -> None:
+    """Draw a picture, and write it."""
+    suffix = require_drawable(output)
     draw(ax := offscreen(size))
     with atomic_write(output) as file:
         ax.figure.savefig(file, format=suffix[1:], dpi=130)
     print(f"Saved in {output}")
 
 
-def _coordinates(text: str | None) -> list[int] | None:
+def coordinates_in(text: str | None, option: str = "--coordinates", most: int = 128) -> list[int] | None:
+    """The numbers in a list with ranges. A range is cut one past the `most`, for the caller to refuse."""
     if text is None:
         return None
     spans = [re.fullmatch(r"(\d{1,7})(?:(?:\.\.|-)(\d{1,7}))?", part.strip()) for part in text.split(",")]
-    if not all(spans) or len(spans) > 128:
-        raise ValueError(f"Cannot read --coordinates {text!r}. Write 1,2,7 or 1..5.")
-    return list(chain.from_iterable(range(int(s[1]), int(s[2] or s[1]) + 1)[:129] for s in spans if s))
+    if not all(spans) or len(spans) > most:
+        raise ValueError(f"Cannot read {option} {text!r}. Write 1,2,7 or 1..5.")
+    return list(chain.from_iterable(range(int(s[1]), int(s[2] or s[1]) + 1)[: most + 1] for s in spans if s))

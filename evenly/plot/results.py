@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evenly.integrate.result import Result
+from evenly.integrate.sensitivity.result import SobolIndices
 from evenly.plot.canvas import axes
 from evenly.runtime.checks import integer, show
 
@@ -67,6 +68,26 @@ def importance(result: Result, *, names: Sequence[str] | None = None, top: int =
     ax.set(xlabel="share of the variation, %", ylim=(len(order) - 0.5, -0.5))
     if len(order) < len(shares):
         ax.set_title(f"{len(order)} of {len(shares):,} variables, with {shares[order].sum():.0%} of the variation")
+    return ax
+
+
+def indices(found: SobolIndices, *, component: Any = (), top: int = 20, ax: Any = None) -> Any:
+    """The first-order and total indices of the `top` variables, with their bars. A vector f needs a `component`."""
+    if not isinstance(found, SobolIndices):
+        raise TypeError(f"indices needs the result of sobol_indices, got {show(found)}.")
+    shape, component = found.total_order.value.shape[:-1], component if isinstance(component, tuple) else (component,)
+    if component not in np.ndindex(shape):
+        raise ValueError(f"component must be an index into f's values, of shape {shape}; got {show(component)}.")
+    order = np.argsort(-found.total_order.value[component], kind="stable")[: integer("top", top, 1)]
+    ax = axes(ax, (6.4, min(1.6 + 0.35 * len(order), 40)))
+    for offset, label, result in ((-0.2, "first order", found.first_order), (0.2, "total", found.total_order)):
+        value, error = result.value[component][order], np.fmin(result.error[component][order], 1)
+        ax.barh(np.arange(len(order)) + offset, value, 0.4, xerr=error, label=label, error_kw={"lw": 1, "capsize": 2})
+    ax.set_yticks(range(len(order)), [_literal(found.names[j]) for j in order])
+    ax.set(xlabel="share of the variance", ylim=(len(order) - 0.5, -0.5), xlim=(0, None))
+    ax.legend(loc="lower right")
+    if len(order) < len(found.names):
+        ax.set_title(f"{len(order)} of {len(found.names):,}")
     return ax
 
 
