@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from evenly.integrate.answer import answer
 from evenly.integrate.calling import LayoutError, call
-from evenly.integrate.driver import Outcome
+from evenly.integrate.driver import Outcome, drive
 from evenly.integrate.estimate import Estimate
 from evenly.integrate.methods import Method, method_for
 from evenly.integrate.probe import Probe
 from evenly.integrate.problem import Problem
 from evenly.integrate.report import result_of
 from evenly.integrate.result import Result
+from evenly.integrate.rules import given_rule
 from evenly.integrate.run.checkpoint import digest
 from evenly.integrate.session import Run, session
 from evenly.integrate.stopping import Goal
@@ -75,7 +76,9 @@ def quantile(
     goal = Goal.of(_DEFAULT_RTOL if rtol is atol is n is None else rtol, atol, n, max_evals, confidence)
     integer("The budget", goal.budget, _LEAST_BUDGET, 2**53, "Raise it.")
     way = method_for(problem.measure.inputs, choice("method", method, ("auto", "sobol", "lattice")))
-    plain = method_for(problem.measure.inputs, "sobol") if method == "auto" else way
+    # Unweighted indicators have no tail, however few points hit the outermost thresholds.
+    rule = way.rule or given_rule("sobol", None, problem.measure.inputs, None)
+    plain = Method(rule.name, functools.partial(drive, rule=rule, heavy=math.inf))
     carry_out = functools.partial(_rounds, levels=levels, way=way, plain=plain, law=law)
     whole = Method(f"quantiles {digest(levels)} by {way.name}", carry_out)
     run, outcome = answer(problem, goal, whole, None, session(rng, workers, executor, checkpoint, progress), f)
@@ -118,7 +121,7 @@ def _rounds(run: Run, levels: NDArray[np.float64], way: Method, plain: Method, l
         beyond = replace(problem, f=_Beyond(problem, thresholds, flat > 0.5))
         part = run.beside(beyond, Goal(size, True, None, None, goal.confidence), f"beyond {digest(thresholds, size)}")
         try:
-            latest = (plain if _plain_will_do(size, flat) else way).carry_out(part)
+            latest = (plain if way.rule or _plain_will_do(size, flat) else way).carry_out(part)
             assert isinstance(latest, Outcome)
         except KeyboardInterrupt:
             if not outcome.history:
