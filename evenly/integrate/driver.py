@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from evenly.integrate.audit.review import HEAVY, Audit
+from evenly.integrate.audit.review import Audit
 from evenly.integrate.estimate import Estimate, guarded
 from evenly.integrate.rules import Rule
 from evenly.integrate.session import Run
@@ -34,10 +34,10 @@ def described(rule: object, last: Estimate) -> str:
     return f"{rule}: {last.replicates:,} x {last.count // last.replicates:,} points."
 
 
-def drive(run: Run, rule: Rule, heavy: float = HEAVY) -> Outcome:
-    """Enlarge `rule`, reusing its evaluations, until the goal is met or the budget spent. `heavy` is the audit's."""
+def drive(run: Run, rule: Rule, **leniency: Any) -> Outcome:
+    """Enlarge `rule`, reusing its evaluations, until the goal is met or the budget spent. `leniency` is the audit's."""
     goal, sampler, interrupted = run.goal, run.sampler(rule, (0,)), False
-    audit = Audit(run, sampler, heavy=heavy)
+    audit = Audit(run, sampler, **leniency)
     raw: list[Estimate] = []
     history: list[Estimate] = []
     plan = list(rounds(rule.sizes, run.left, goal.fixed, rule.randomization != "none"))

@@ -76,9 +76,9 @@ def quantile(
     goal = Goal.of(_DEFAULT_RTOL if rtol is atol is n is None else rtol, atol, n, max_evals, confidence)
     integer("The budget", goal.budget, _LEAST_BUDGET, 2**53, "Raise it.")
     way = method_for(problem.measure.inputs, choice("method", method, ("auto", "sobol", "lattice")))
-    # Unweighted indicators have no tail, however few points hit the outermost thresholds.
+    # Unweighted indicators have no tail and no pole, however few points hit the outermost thresholds.
     rule = way.rule or given_rule("sobol", None, problem.measure.inputs, None)
-    plain = Method(rule.name, functools.partial(drive, rule=rule, heavy=math.inf))
+    plain = Method(rule.name, functools.partial(drive, rule=rule, heavy=math.inf, thorough=False))
     carry_out = functools.partial(_rounds, levels=levels, way=way, plain=plain, law=law)
     whole = Method(f"quantiles {digest(levels)} by {way.name}", carry_out)
     run, outcome = answer(problem, goal, whole, None, session(rng, workers, executor, checkpoint, progress), f)

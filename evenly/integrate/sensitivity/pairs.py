@@ -95,7 +95,7 @@ def from_pairs(run: Run, groups: NDArray[np.bool_], centre: Any, surrogate: Surr
     goal = RatioGoal.for_ratio(replace(run.goal, budget=run.left // cost))
     its_run = run.beside(paired, goal, f"pairs {surrogate.name if surrogate else digest(centre)}", cost)
     # Squared differences have long tails in any case. A train that has settled shows that f has a variance.
-    outcome = drive(its_run, rule, math.inf if surrogate else _NO_MEAN)
+    outcome = drive(its_run, rule, heavy=math.inf if surrogate else _NO_MEAN)
     earlier, history = run.count - cost * its_run.count, []
     for sums in outcome.history:
         ratios, doubt = ratio_of(sums), sums.doubt and _NO_VARIANCE
