@@ -67,7 +67,8 @@ class Estimate(Stored):
         if self.replicates < 2:
             return Uncertainty.bounded_by(self.error)
         with np.errstate(all="ignore"):
-            widened = np.max(np.nan_to_num(self.stderr / spread_of(self.means), posinf=1), initial=1)
+            widened = self.stderr / spread_of(self.means)
+        widened = np.max(widened, where=widened < np.inf, initial=1)
         deviations = (self.means - self.means.mean(axis=0)) / math.sqrt(len(self.means) * (len(self.means) - 1))
         factor = _student(self.replicates, self.confidence)
         return Uncertainty(deviations * widened, factor, self.unseen, self.rounding)

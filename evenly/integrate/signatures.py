@@ -1,6 +1,7 @@
 """The forms in which people have their integrand, each turned into a function of one array."""
 
 import inspect
+import types
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -48,6 +49,8 @@ def coordinates_taken(f: Any, args: tuple[Any, ...]) -> int | None:
     """The number of arguments that `f` needs beside `args`, if that is known to be more than one."""
     if isinstance(f, np.ufunc):
         needed = f.nin
+    elif isinstance(f, types.FunctionType) and not vars(f):  # `inspect` takes a tenth of a small run.
+        needed = f.__code__.co_argcount - len(f.__defaults__ or ())
     else:
         inner = getattr(f, "py_func", None) or getattr(f, "pyfunc", None) or f  # Of Numba and of np.vectorize.
         try:

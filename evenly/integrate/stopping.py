@@ -1,5 +1,6 @@
 """What the user asked for, and the sizes that get there."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -67,14 +68,17 @@ class Goal:
     def has_tolerance(self) -> bool:
         return self.rtol is not None or self.atol is not None
 
+    @functools.cached_property
+    def _shaped(self) -> bool:
+        return any(each is not None and each.ndim for each in (self.rtol, self.atol))
+
     def allowed(self, value: NDArray[Any]) -> NDArray[np.float64]:
         """The largest acceptable error for each component of `value`."""
         if not self.has_tolerance:
             return np.full(np.shape(value), np.inf)
-        shape = np.shape(value)
-        rtol, atol = (0.0 if tolerance is None else tolerance for tolerance in (self.rtol, self.atol))
-        if any(np.ndim(t) and not _fits(np.shape(t), shape) for t in (rtol, atol)):
-            raise ValueError(f"rtol and atol must be numbers, or arrays of the value's shape {shape}.")
+        rtol, atol = 0.0 if self.rtol is None else self.rtol, 0.0 if self.atol is None else self.atol
+        if self._shaped and not all(_fits(np.shape(each), np.shape(value)) for each in (rtol, atol)):
+            raise ValueError(f"rtol and atol must be numbers, or arrays of the value's shape {np.shape(value)}.")
         return np.maximum(atol, rtol * np.abs(value + self.shift))
 
     def met(self, estimate: Estimate) -> bool:

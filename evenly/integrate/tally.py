@@ -36,13 +36,9 @@ class Tally:
     void_at: int = -1
 
     @staticmethod
-    def of(values: NDArray[Any], first: int = 0, void: NDArray[np.bool_] | None = None) -> "Tally":
-        """The tally of an array of shape (n, ...), whose points have the indices from `first` on."""
-        columns = real_columns(values)
-        sums = np.empty((_ROWS, columns.shape[1]))
-        _accumulate(columns, first, sums)
-        failed = (int(void.sum()), first + int(void.argmax())) if void is not None and void.any() else ()
-        return Tally(len(values), values.shape[1:], sums, precision(values), *failed)
+    def of(values: NDArray[Any]) -> "Tally":
+        """The tally of an array of shape (n, ...)."""
+        return tallies_of(values, None, 1, 0)[0]
 
     def fields(self) -> tuple[Any, ...]:
         """The tally as plain data, for a checkpoint."""
@@ -74,9 +70,16 @@ class Tally:
 
 def tallies_of(values: NDArray[Any], void: NDArray[np.bool_] | None, replicates: int, first: int) -> list[Tally]:
     """A tally for each of so many randomizations, whose values from the index `first` on are end to end."""
-    parts = values.reshape(replicates, -1, *values.shape[1:])
-    voids = [None] * replicates if void is None else void.reshape(replicates, -1)
-    return [Tally.of(part, first, failed) for part, failed in zip(parts, voids, strict=True)]
+    columns, count, epsilon = real_columns(values), len(values) // replicates, precision(values)
+    sums, tallies = np.empty((replicates, _ROWS, columns.shape[1])), []
+    for r in range(replicates):
+        rows = slice(r * count, (r + 1) * count)
+        _accumulate(columns[rows], first, sums[r])
+        failed = (
+            () if void is None or not void[rows].any() else (int(void[rows].sum()), first + int(void[rows].argmax()))
+        )
+        tallies.append(Tally(count, values.shape[1:], sums[r], epsilon, *failed))
+    return tallies
 
 
 def real_columns(values: NDArray[Any]) -> NDArray[np.float64]:

@@ -49,6 +49,8 @@ class Spread:
     @functools.cached_property
     def stepped(self) -> bool:
         """Whether the integrand takes just a few values, even away from its commonest one."""
+        if 5 * len(np.unique(self.values.reshape(len(self.values), -1)[:, 0])) > len(self.values) + 10:
+            return False  # The usual case, for which one sort will do.
         others = self.values[self.telling(len(self.values), strictly=True)]
         return len(np.unique(others, axis=0)) <= max(1, len(others) // 6) and len(others) > 1
 
