@@ -14,6 +14,7 @@ from evenly.integrate.auto.cells.parts import Cells, Patchwork
 from evenly.integrate.auto.cells.warps import CURVE, FAN, POWER, STRETCH, WHOLE, Draft, Warp
 from evenly.integrate.auto.controls.constant import Constant
 from evenly.integrate.auto.controls.fit import Subject
+from evenly.integrate.auto.controls.polynomial import Polynomial
 from evenly.integrate.auto.maps.fold import Fold
 from evenly.integrate.auto.maps.keep_away import KeepAway
 from evenly.integrate.auto.maps.mixture import Component, Mixture
@@ -78,6 +79,7 @@ MAPS = [
 ]
 CONTROLS = [
     patchwork(),
+    Polynomial(np.array([[0.5, 0.1, -0.02], [0.2, 0.05, 0.01]])[..., None], np.array(0.5)),
     Constant(np.array(0.4)),
     *(train_for(g) for g in (lambda x: np.abs(x[:, 0] - 0.3) + x[:, 1], lambda x: 1 / (1 + x.sum(axis=1)))),
 ]

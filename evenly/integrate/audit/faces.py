@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from evenly.integrate.audit.ladder import RUNGS, Approach, Edge, climb
 from evenly.integrate.probe import Probe
 
-_SCREEN = 0.7 * 2.0 ** np.array([-10, -22, -36, -50])  # The distances at which every face is visited.
-_VISITS = 2 * len(_SCREEN)  # Evaluations for each variable.
+SCREEN = 0.7 * 2.0 ** np.array([-10, -22, -36, -50])  # The distances at which every face is visited.
+_VISITS = 2 * len(SCREEN)  # Evaluations for each variable.
 _ALWAYS, _ALWAYS_ONE_BY_ONE = 16, 2  # So many variables are visited, and more while that takes
 _SHARE = 0.04  # this share of the evaluations.
 _GENTLE = 3  # Changes that grow by less, as under a logarithm or a normal quantile, hide nothing.
@@ -32,23 +32,31 @@ def inspect_faces(probe: Probe, base: NDArray[np.float64], magnitude: Any, matte
         return []
     variables = np.argsort(-np.abs(base - 0.5), kind="stable")[:count].repeat(2)
     high = np.arange(2 * count) % 2 == 1
-    to = np.abs(high[:, None] - _SCREEN).reshape(-1)
-    values = probe.moved(base[None], np.zeros(len(to), np.int64), variables.repeat(len(_SCREEN)), to, strict=False)
-    values = values.reshape(2 * count, len(_SCREEN), -1)
+    to = np.abs(high[:, None] - SCREEN).reshape(-1)
+    values = probe.moved(base[None], np.zeros(len(to), np.int64), variables.repeat(len(SCREEN)), to, strict=False)
+    values = values.reshape(2 * count, len(SCREEN), -1)
     with np.errstate(all="ignore"):
         first, second, third = np.abs(np.diff(values, axis=1)).transpose(1, 0, 2)
-        hidden = (first * _SCREEN[0] + second * _SCREEN[1] + third * _SCREEN[2]) / np.ravel(matters)
+        hidden = (first * SCREEN[0] + second * SCREEN[1] + third * SCREEN[2]) / np.ravel(matters)
         gentle = (second <= _GENTLE * first) & (third <= _GENTLE * np.maximum(first, second))
         gentle &= first < _GENTLE**2 * np.maximum(np.abs(values[:, 0]), np.ravel(magnitude))
         urgency = np.where(
             (third > _GROWS * second) & (third > _ROUNDING * np.abs(values[:, -1])), np.inf, hidden * ~gentle
         )
-    urgency = np.where(np.isfinite(first + second + third), np.nan_to_num(urgency), np.inf).max(axis=1)
+    urgency = np.where(np.isfinite(first + second + third), np.fmax(urgency, 0), np.inf).max(axis=1)
     suspects = [k for k in np.argsort(-urgency, kind="stable") if urgency[k] > 1]
     most = max(_MOST_LADDERS, int(_SHARE * run.count / len(RUNGS)), 2 * probe.dim * (probe.dim <= _CORNER_VARIABLES))
     most = min(most, max(1, int(_SHARE * run.goal.budget / len(RUNGS))))
     edges = (_afforded(probe, Approach(base, variables[[k]], high[[k]]), magnitude) for k in suspects[:most])
     return [edge for edge in edges if edge is not None]
+
+
+def next_to_faces(base: NDArray[np.float64], distances: NDArray[np.float64]) -> NDArray[np.float64]:
+    """From `base`, the points at these distances from each face in turn."""
+    points = np.tile(base, (len(base), 2 * len(distances), 1))
+    for j, rows in enumerate(points):
+        rows[:, j] = np.append(distances, 1 - distances)
+    return points.reshape(-1, len(base))
 
 
 def inspect_corner(probe: Probe, spike: NDArray[np.float64], magnitude: Any) -> Edge | None:

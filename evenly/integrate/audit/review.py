@@ -20,7 +20,7 @@ from evenly.integrate.sampling import Sampler
 from evenly.integrate.session import Run
 from evenly.integrate.tally import HIGH, HIGH_AT, LOW, LOW_AT, stacked
 
-HEAVY = 0.75  # Vehtari et al. 2024 take 0.7.
+_HEAVY = 0.75  # Vehtari et al. 2024 take 0.7.
 _CLEARING = 0.1  # A k that has raised a doubt must fall so far under that again.
 _NO_VARIANCE, _STEEPEST = 0.5, 0.9  # The tail's mass counts from the first, and is extrapolated up to the second.
 _FEWEST_FOR_TAILS = 256
@@ -43,7 +43,7 @@ class Audit:
     evidence: Evidence | None = None
     thorough: bool = True
     #: Pareto's k from which a spread says nothing.
-    heavy: float = HEAVY
+    heavy: float = _HEAVY
     #: The readings of faces and corners so far.
     edges: list[Edge] = field(default_factory=list)
     _faces_seen: bool = field(default=False, init=False)
@@ -162,7 +162,11 @@ class Audit:
 
     def _flat_where(self, estimate: Estimate) -> NDArray[np.bool_]:
         exact = self._subtracts and not (self.evidence and self.evidence.stepped)
-        return (estimate.high - estimate.low <= _FLAT * estimate.rounding) & (not exact) & (estimate.count > 1)
+        return (
+            (estimate.high - estimate.low <= _FLAT * estimate.rounding)
+            & (estimate.blank | (not exact))
+            & (estimate.count > 1)
+        )
 
     def _flat(self, estimate: Estimate) -> Estimate:
         """Equal values say nothing of the rest. Look further out, and cover the volume that may have been missed."""

@@ -13,13 +13,15 @@ from evenly.integrate.audit.review import Audit
 from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.auto.points.net import NET_RATE, SortedNet
 from evenly.integrate.auto.race import STOPPING_REPLICATES
+from evenly.integrate.auto.smooth import less_a_polynomial
 from evenly.integrate.driver import Outcome, described
-from evenly.integrate.estimate import estimate, guarded
+from evenly.integrate.estimate import Estimate, estimate, guarded
 from evenly.integrate.parts.plan import FittedRule, Plan, Planned
 from evenly.integrate.probe import Probe
 from evenly.integrate.session import Run
 from evenly.integrate.tally import tallies_of
 
+_KEY = (6,)
 _LARGEST_SIZE = 64  # Of each randomization. Fewer points miss too much to stop on.
 _BUDGET_SHARE = 1 / 64
 _FIXED_SIZE, _SMALLEST_SIZE = 16, 4  # A fixed budget never stops here, and needs just the evidence.
@@ -36,7 +38,7 @@ class FirstLook:
     def __init__(self, run: Run) -> None:
         goal, dim = run.goal, run.problem.measure.inputs
         self._run, self._plan = run, _plain(dim)
-        self._sampler = run.sampler(Planned(self._plan, 1, False), (6,))
+        self._sampler = run.sampler(Planned(self._plan, 1, False), _KEY)
         share = max(_SMALLEST_SIZE, int(_BUDGET_SHARE * goal.budget / STOPPING_REPLICATES))
         self._size = self._plan.points.size_within(min(share, _FIXED_SIZE if goal.fixed else _LARGEST_SIZE))
         points = self._sampler.points(0, self._size, STOPPING_REPLICATES)
@@ -44,34 +46,48 @@ class FirstLook:
         void = np.isnan(values).reshape(len(values), -1).any(axis=1)
         values[void] = 0
         self._points, self._values, self._audit = points, values, Audit(run, self._sampler)
-        # The first halves are rules too, and tell how fast the error falls.
-        self._raw, half = [], self._size // 2
-        for first in (0, half):
-            rows = np.arange(len(values)) % self._size // half == first // half
-            self._sampler.adopt(
-                tallies_of(values[rows], void[rows] if void.any() else None, STOPPING_REPLICATES, first)
-            )
-            self._raw.append(estimate(self._sampler.tallies, goal.confidence, run.count))
-        self.history = [self._audit.review(guarded(self._raw))]
+        self._void = void if void.any() else None
+        self._raw: list[Estimate] = []
+
+    @functools.cached_property
+    def history(self) -> list[Estimate]:
+        """The estimate after each round. The first halves are rules too, and tell how fast the error falls."""
+        halves = np.arange(len(self._values)) % self._size // (half := self._size // 2)
+        for number in (0, 1):
+            rows = halves == number
+            void = None if self._void is None else self._void[rows]
+            self._sampler.adopt(tallies_of(self._values[rows], void, STOPPING_REPLICATES, number * half))
+            self._raw.append(estimate(self._sampler.tallies, self._run.goal.confidence, self._run.count))
+        return [self._audit.review(guarded(self._raw))]
+
+    @functools.cached_property
+    def _spread(self) -> Spread:
+        return Spread.of(self._points, self._values)
 
     def outcome(self) -> Outcome | None:
         """The result of going on with these points, for as long as that is cheaper than fitting; or None."""
         run, goal = self._run, self._run.goal
-        while not goal.fixed and self._size >= _LARGEST_SIZE:
+        if goal.fixed or self._size < _LARGEST_SIZE:
+            return None
+        if self._void is None and (smooth := less_a_polynomial(run, self._plan, _KEY, self._spread)):
+            return self._ended([smooth[1]], smooth[0], "The integrand is smooth.")
+        while True:
             last = self.history[-1]
             if last.doubt:  # What looks like divergence may be mass that a search can reach.
                 break
             if goal.met(last) or goal.hopeless(last):
-                description = described("Scrambled Sobol' points", last) + " There was no need to fit a rule."
-                shares = _main_effects(Spread.of(self._points, self._values))
-                rule = FittedRule(replace(self._plan, points=SortedNet(shares)))
-                return Outcome(self.history, "sobol", description, importance=shares, rule=rule)
+                return self._ended(self.history, self._plan, "There was no need to fit a rule.")
             needed = last.count * goal.excess(last)  # At first order, which is about the best that they do.
             if needed > self._affordable() or 2 * max(needed, last.count) > run.left:
                 break
             self._raw.append(run.advance(self._sampler, *self._next(needed)))
             self.history.append(self._audit.review(guarded(self._raw)))
         return None
+
+    def _ended(self, history: list[Estimate], plan: Plan, reason: str) -> Outcome:
+        shares, words = _main_effects(self._spread), described(plan, history[-1])
+        rule = FittedRule(replace(self._plan, points=SortedNet(shares)))
+        return Outcome(history, "sobol", f"{words[0].upper()}{words[1:]} {reason}", importance=shares, rule=rule)
 
     def _next(self, needed: float) -> tuple[int, int]:
         """The size and the number of randomizations that should do. A near miss gets more of the latter."""
@@ -96,7 +112,7 @@ class FirstLook:
     def edges(self) -> list[Edge]:
         """The readings of the faces that could matter to a precise rule."""
         last = self.history[-1]
-        edges, spread = self._audit.inspect(last, last.rounding), Spread.of(self._points, self._values)
+        edges, spread = self._audit.inspect(last, last.rounding), self._spread
         if spread.varies and spread.peaked:  # A fit could hide a pole at a corner from the last audit.
             corner = inspect_corner(Probe(self._run), self._points[spread.sizes(self._values).argmax()], last.magnitude)
             edges += [corner] if corner and corner.diverges else []
@@ -104,7 +120,7 @@ class FirstLook:
 
     def spread(self) -> Spread:
         """The points and their values; and more of them, if nearly all lie on one plateau."""
-        spread, run = Spread.of(self._points, self._values), self._run
+        spread, run = self._spread, self._run
         if len(spread.telling(_TELLING, strictly=True)) < _TELLING and _RARE_SHARE * run.goal.budget >= _FOR_RARE:
             more = self._sampler.points(self._size, self._size + _FOR_RARE // STOPPING_REPLICATES, STOPPING_REPLICATES)
             return Spread.of(np.concatenate([self._points, more]), np.concatenate([self._values, Probe(run).at(more)]))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.faces import next_to_faces
 from evenly.integrate.auto.cells.borders import find_cells, just_outside
 from evenly.integrate.auto.cells.cell import Cell, Task
 from evenly.integrate.auto.cells.parts import Cells, Patchwork
@@ -22,6 +23,7 @@ from evenly.integrate.probe import Probe
 from evenly.runtime.seeds import stream
 
 _SCOUTS = 32  # Random points that check the first cell.
+_LAYERS = 0.7 * 2.0 ** np.array([-14, -22])  # So do points this near to each face, for a layer thinner than its nodes.
 _NEAR_WORST = 8  # Cells within this factor of the worst misfit are refined along with it.
 _UNCHECKED = 0.25  # Once this share of the cells are new, their neighbours are checked next to them.
 _STRAGGLERS = 0.6  # New jobs need not wait for this share of the last ones, so that batches stay large.
@@ -80,7 +82,9 @@ class Partition(Fit):
         self._least, self._spent, self._cohort = math.inf, 0, 0
         # A component that is of no concern is constant, and so adds no misfit in any unit.
         self._unit = np.where(np.isfinite(subject.unit) & (subject.unit > 0), subject.unit, 2.0**500)
-        seeds = np.concatenate([ground.seeds, self._rng.random((_SCOUTS, self._probe.dim))])
+        scouts = self._rng.random((_SCOUTS, self._probe.dim))
+        layers = scouts[:0] if self._probe.normal else next_to_faces(scouts[0], _LAYERS)
+        seeds = np.concatenate([ground.seeds, scouts, layers])
         self._begin(self._refiner.first(seeds, ground.slabs), None)
 
     def grow(self, evaluations: int) -> None:

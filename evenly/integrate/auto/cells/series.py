@@ -37,6 +37,14 @@ def grid(counts: tuple[int, ...]) -> NDArray[np.float64]:
     return points.reshape(-1, len(counts))
 
 
+def basis(points: NDArray[np.float64], count: int) -> NDArray[np.float64]:
+    """The first so many polynomials at each coordinate of each point, along a new last axis."""
+    values, x = np.ones((count + 1, *points.shape)), 2 * points - 1
+    for k in range(1, count):  # The spare last row stands for the degree -1, whose link is 0.
+        values[k] = (x * values[k - 1] - _LINKS[k - 1] * values[k - 2]) * _INVERSES[k]
+    return np.moveaxis(values[:count], 0, -1)
+
+
 def interpolate(values: NDArray[np.float64], counts: tuple[int, ...]) -> NDArray[np.float64]:
     """The series with these rows of values on `grid(counts)`."""
     series = values
