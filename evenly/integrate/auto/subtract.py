@@ -22,7 +22,8 @@ _MARGIN, _COST_MARGIN = 3, 1.5  # By which a forecast must beat the leader's err
 _WORTH_A_TRIAL = 10  # A fit enters the race if its forecast error is within this factor of the leader's.
 # To a tolerance, fitting takes about the time of so many evaluations of a cheap integrand; or if f takes one point
 # at a time, of so many solves.
-_LEAST_EVALUATIONS, _LEAST_SOLVES = 2**15, 2**10
+_LEAST_EVALUATIONS, _LEAST_SOLVES = 2**17, 2**10
+_INSISTING = 2**15  # The least trial where a fit is wanted whatever it costs.
 _FEWEST_FINAL = 512  # The points that a residual is sampled at, however small it is.
 
 
@@ -73,7 +74,7 @@ def subtract(run: Run, race: Race, fits: list[Fit], insist: bool = False) -> str
     if not fits or (not insist and race.leader_costs_under(least)):
         return ""
     everyone, usual = [_Progress(fit) for fit in fits], race.leader_cost()
-    trial = min(max(usual, _LEAST_EVALUATIONS), run.left / 2) if insist else _WASTE * usual
+    trial = min(max(usual, _INSISTING), run.left / 2) if insist else _WASTE * usual
     _grow(run, everyone, race.leader_price(), int(trial))
     best = min(everyone, key=lambda each: _price(run, each, 0))
     limit = math.inf if insist else race.leader_price() + math.log(_WORTH_A_TRIAL)
