@@ -51,11 +51,13 @@ def floored(error, case):
     return max(error, FLOOR, case.uncertainty)
 
 
-def run_evenly(case, seed, **request):
-    """The result, or None if the run raises."""
-    domain = {"measure": evenly.Gaussian(case.dim)} if case.normal else {"dim": case.dim}
+def run_evenly(case, seed, informed=False, **request):
+    """The result, or None if the run raises. An `informed` run gets the case's margin or logarithm."""
+    request |= {"measure": evenly.Gaussian(case.dim)} if case.normal else {"dim": case.dim}
     try:
-        return evenly.integrate(case.f, **domain, rng=seed, **request)
+        if informed and case.margin:
+            return evenly.probability(case.margin, rng=seed, **request)
+        return evenly.integrate(case.log if informed else case.f, log=informed, rng=seed, **request)
     except Exception as failure:
         print(f"{case.name}, seed {seed}: {failure!r}")
         return None
@@ -75,21 +77,38 @@ def mean_or_blank(ratios):
     return f"{geometric_mean(ratios):.3g}" if ratios else ""
 
 
+def error_and_gain(case, informed=False):
+    errors = [relative_error(run_evenly(case, seed, informed, n=BUDGET), case) for seed in range(SEEDS)]
+    ours, theirs = np.sqrt(np.mean(np.square(errors))), best_peer(case)[1]
+    return ours, np.clip(floored(theirs, case) / floored(ours, case), 1 / GREATEST_GAIN, GREATEST_GAIN)
+
+
 def accuracy(cases):
     rows, gains = [], {}
+    informed = {case: error_and_gain(case, True)[1] for case in cases if case.margin or case.log}
     for case in cases:
-        errors = [relative_error(run_evenly(case, seed, n=BUDGET), case) for seed in range(SEEDS)]
-        ours, (peer, theirs) = np.sqrt(np.mean(np.square(errors))), best_peer(case)
-        gains[case] = np.clip(floored(theirs, case) / floored(ours, case), 1 / GREATEST_GAIN, GREATEST_GAIN)
-        rows.append([case.name, case.kind, case.dim, f"{ours:.1e}", peer, f"{theirs:.1e}", f"{gains[case]:.3g}"])
-    table(["Integrand", "Kind", "d", "Error at 2^16", "Best peer", "Its error", "Gain"], rows)
+        (ours, gains[case]), (peer, theirs) = error_and_gain(case), best_peer(case)
+        shown = f"{gains[case]:.3g}", f"{informed[case]:.3g}" if case in informed else ""
+        rows.append(
+            [case.name + "*" * case.set_aside, case.kind, case.dim, f"{ours:.0e}", peer, f"{theirs:.0e}", *shown]
+        )
+    table(["Integrand", "Kind", "d", "Error", "Best peer", "Its error", "Gain", "With a margin or a logarithm"], rows)
 
     parts = {"Tuning part": {False}}
     if any(case.set_aside for case in cases):
         parts |= {"Set aside": {True}, "All": {False, True}}
+    lines = {kind: {case: gains[case] for case in group} for kind, group in groups(cases).items()}
+    lines["rare event, by `probability`"] = {case: gain for case, gain in informed.items() if case.margin}
+    lines["statistics, with `log=True`"] = {case: gain for case, gain in informed.items() if not case.margin}
     rows = [
-        [kind, *(mean_or_blank([gains[case] for case in group if case.set_aside in part]) for part in parts.values())]
-        for kind, group in groups(cases).items()
+        [
+            name,
+            *(
+                mean_or_blank([gain for case, gain in line.items() if case.set_aside in part])
+                for part in parts.values()
+            ),
+        ]
+        for name, line in lines.items()
     ]
     table(["Geometric mean gain", *parts], rows)
 

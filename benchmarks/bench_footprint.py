@@ -21,17 +21,25 @@ def python(*args, **environment):
 
 machine()
 compileall.compile_dir(find_spec("evenly").submodule_search_locations[0], quiet=1)  # As pip has done for the peer.
-with tempfile.TemporaryDirectory() as empty:
-    times = best_times({"`evenly integrate`, first run": python(*COMMAND, *SAMPLED, NUMBA_CACHE_DIR=empty)}, 1)
-times |= best_times(
-    {
-        "`evenly integrate`, sampling a formula with a kink": python(*COMMAND, *SAMPLED),
-        "`evenly integrate`, a smooth formula": python(*COMMAND, *SMOOTH),
-        "`import qmcpy`": python("-c", "import qmcpy"),
-    },
-    15,
-)
-table(["Command", "Seconds"], [[name, f"{seconds:.2f}"] for name, seconds in times.items()])
+SCRIPT = "import evenly, numpy; evenly.integrate(lambda x: numpy.cos(x.sum(axis=1)), {}, rng=1)"
+JOBS = {
+    "`import qmcpy`": ["-c", "import qmcpy"],
+    "`import evenly`": ["-c", "import evenly"],
+    "`evenly --help`": ["-m", "evenly", "--help"],
+    "A script with a small integral in 2 variables": ["-c", SCRIPT.format("2")],
+    "The same in 5, to 1e-3": ["-c", SCRIPT.format("5, rtol=1e-3")],
+    "The same in 5 normal ones, to 1e-2": ["-c", SCRIPT.format("measure=evenly.Gaussian(5), atol=1e-2")],
+    "`evenly integrate`, a smooth formula": [*COMMAND, *SMOOTH],
+    "`evenly integrate`, sampling a formula with a kink": [*COMMAND, *SAMPLED],
+}
+times, rows = best_times({name: python(*job) for name, job in JOBS.items()}, 7), []
+for name, job in JOBS.items():
+    with tempfile.TemporaryDirectory() as empty:
+        cold = best_times({name: python(*job, NUMBA_CACHE_DIR=empty)}, 1)[name]
+    rows.append(
+        [name, f"{times[name]:.2f}", *(f"{each / times['`import qmcpy`']:.2f}" for each in (times[name], cold))]
+    )
+table(["Command", "Seconds", "Over `import qmcpy`", "The same with no compile cache"], rows)
 
 RUN = "import evenly; evenly.integrate(lambda x: (x * x).mean(axis=1) ** 2, 1000, n=2**{}, method={!r}, rng=0)"
 rows = []

@@ -41,10 +41,10 @@ cases = suite(options.seed)
 units = [peer_errors(case, 2**16, 16, ["SciPy Sobol'"])["SciPy Sobol'"] for case in cases]
 if options.only != "coverage":
     for case, unit in zip(cases, units, strict=True):
-        case.integrate(atol=10 * unit, rng=99)  # Compiles; the peers are warmed below.
+        case.integrate(atol=unit, rng=99)  # Compiles; the peers are warmed below.
     speed(cases[0], 10 * units[0])
     rows = []
-    for multiple in (10, 1, 0.1):
+    for multiple in (300, 30, 3, 1, 0.1):
         times = np.array([speed(case, multiple * unit) for case, unit in zip(cases, units, strict=True)])
         gains, slowest = times[:, 0] / times[:, 1], int(np.argmin(times[:, 0] / times[:, 1]))
         milliseconds = (f"{1e3 * geometric_mean(column):.0f}" for column in times.T)
