@@ -40,8 +40,12 @@ def with_randomization(points: PointSet, name: str | None) -> tuple[PointSet, st
         raise TypeError(f"Expected a point set such as Sobol(d) or Lattice(n, z), got {show(points)}.")
     if isinstance(points, Randomized) and name is None:
         return points.source, points.name
-    usual = "lms" if isinstance(points, DigitalNet) else "nus" if isinstance(points, Halton) else "shift"
-    return points, name or usual
+    return points, name or usual_randomization(points)
+
+
+def usual_randomization(points: PointSet) -> str:
+    """The name of the one that keeps the structure of these points."""
+    return "lms" if isinstance(points, DigitalNet) else "nus" if isinstance(points, Halton) else "shift"
 
 
 def randomized(point_set: PointSet, name: str, rng: np.random.Generator) -> PointSet:
