@@ -1,8 +1,10 @@
+import os
 import shutil
 import signal
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -272,3 +274,28 @@ def test_a_plan_with_an_unknown_part_is_refused_with_a_remedy(tmp_path, monkeypa
     with pytest.raises(ValueError, match=r"has a part, Plan, .* Upgrade evenly"):
         evenly.integrate(**call)
     assert call["checkpoint"].read_bytes() == before
+
+
+def test_one_run_at_a_time_has_a_file_even_before_it_exists(path):
+    (link := path.with_name("link")).symlink_to(path)
+    other_process = f"from evenly.integrate.run.lock import locked\nwith locked({str(path)!r}): pass"
+    journal = Journal(path)
+    with ThreadPoolExecutor(1) as thread, pytest.raises(ValueError, match="in use by another run in this process"):
+        thread.submit(evenly.integrate, Counted(), 5, n=256, checkpoint=link).result()
+    refused = subprocess.run([sys.executable, "-c", other_process], capture_output=True, text=True, timeout=120)
+    assert "in use by another process" in refused.stderr
+    journal.close()
+    evenly.integrate(Counted(), 5, n=256, checkpoint=link)
+    assert sorted(os.listdir(path.parent)) == ["link", path.name]
+
+
+def test_a_write_protected_file_is_left_as_it_is(path):
+    options = {"method": "sobol", "rng": 0, "checkpoint": path}
+    evenly.integrate(Counted(), 5, rtol=1e-3, **options)
+    content = path.read_bytes()
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match=path.name):
+        evenly.integrate(Counted(), 5, rtol=1e-6, **options)
+    assert path.read_bytes() == content
+    path.chmod(0o644)
+    assert evenly.integrate(Counted(), 5, rtol=1e-6, **options).converged

@@ -22,8 +22,12 @@ class Checkpoint:
             raise TypeError(f"checkpoint must be the path of a file, got {show(path)}.")
         seed = replayable_seed(rng)
         self._journal = None if path is None else Journal(path)
-        stored = self.get("problem")
-        self.seed: int = stored["seed"] if stored and rng is None else seed
+        try:
+            stored = self.get("problem")
+            self.seed: int = stored["seed"] if stored and rng is None else seed
+        except BaseException:
+            self.__exit__()
+            raise
 
     def __bool__(self) -> bool:
         return self._journal is not None

@@ -6,11 +6,10 @@ A change is appended and then made to count by rewriting the first line, so a pr
 """
 
 import base64
-import errno
+import contextlib
 import json
 import os
 import re
-import sys
 import time
 import zlib
 from collections.abc import Mapping
@@ -18,7 +17,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from evenly.constructions.formats.atomic import atomic_write
+from evenly.constructions.formats.atomic import atomic_write, failures_named, refuse_protected
+from evenly.integrate.run.lock import locked
 
 VERSION = 2  # Format 1 has the same form, but lacks the plan of an automatic run.
 _HEADER = re.compile(rb"evenly checkpoint (\d+) (open|shut) (\d{16}) ([0-9a-f]{8})\n")
@@ -30,21 +30,23 @@ class Journal:
     """Keys are strings; values are JSON, with NumPy arrays of floats anywhere inside."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        """Read the file if there is one. Nothing is written before the first `update`."""
+        """Lock the file, and read it if there is one. It is not written before the first `update`."""
         self.path = os.fspath(path)
         self._lines: dict[str, bytes] = {}
         self._length = self._live = self._crc = 0
         self._file: BinaryIO | None = None
         self._changed, self._sync_due = False, 0.0
-        if os.path.exists(self.path):
-            if not os.path.isfile(self.path):
-                raise ValueError(f"The checkpoint {self.path} is not a regular file. Name a file.")
-            self._open()
-            try:
+        if os.path.exists(self.path) and not os.path.isfile(self.path):
+            raise ValueError(f"The checkpoint {self.path} is not a regular file. Name a file.")
+        self._lock = contextlib.ExitStack()
+        self._lock.enter_context(locked(self.path))
+        try:
+            if os.path.exists(self.path):
+                self._open()
                 self._read()
-            except BaseException:
-                self.close()
-                raise
+        except BaseException:
+            self.close()
+            raise
 
     def get(self, key: str) -> Any:
         """The value, or None."""
@@ -65,10 +67,26 @@ class Journal:
                 line = json.dumps([key, value], default=_encoded, separators=(",", ":")).encode() + b"\n"
                 self._remember(key, None if value is None else line)
                 added += line
-        if self._file is None or self._length > 2 * self._live + _SLACK:
-            self._rewrite()
-            return
+        with failures_named(self.path):
+            if self._file is None or self._length > 2 * self._live + _SLACK:
+                self._rewrite()
+            else:
+                self._append(added)
+
+    def close(self) -> None:
+        """Leave the file compact, with its exact length on record, and free for another run."""
+        with self._lock, failures_named(self.path):
+            try:
+                if self._changed:
+                    self._rewrite("shut")
+            finally:
+                if self._file is not None:
+                    self._file.close()
+
+    def _append(self, added: bytes) -> None:
+        assert self._file is not None
         if not self._changed:
+            refuse_protected(self.path)
             self._commit()
             self._file.truncate(len(self._header("open")) + self._length)
             self._changed = True
@@ -80,15 +98,6 @@ class Journal:
             self._sync_due = start + _PATIENCE * (time.monotonic() - start)
         self._length, self._crc = self._length + len(added), zlib.crc32(added, self._crc)
         self._commit()
-
-    def close(self) -> None:
-        """Leave the file compact, with its exact length on record."""
-        try:
-            if self._changed:
-                self._rewrite("shut")
-        finally:
-            if self._file is not None:
-                self._file.close()
 
     def _header(self, state: str) -> bytes:
         return f"evenly checkpoint {VERSION} {state} {self._length:016} {self._crc:08x}\n".encode()
@@ -117,17 +126,6 @@ class Journal:
 
     def _open(self) -> None:
         self._file = open(self.path, "r+b")  # noqa: SIM115
-        if sys.platform != "win32":
-            import fcntl
-
-            try:  # This kind of lock is not inherited, so workers that outlive a killed run do not hold it.
-                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:
-                if error.errno in (errno.EACCES, errno.EAGAIN):  # Any other means that the file system has no locks.
-                    self._file.close()
-                    raise ValueError(
-                        f"The checkpoint {self.path} is in use by another process. Wait for it, or name another file."
-                    ) from None
 
     def _read(self) -> None:
         assert self._file is not None
