@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, ProcessPoolExecutor
 from typing import Any
 
 from evenly import IntegrandError
@@ -34,6 +34,8 @@ def placement(f: object, workers: int, scheduler: str | None) -> Iterator[dict[s
                 yield {"executor": client}
             except distributed.KilledWorker:
                 raise IntegrandError("The integrand killed every worker that tried it. See their logs.") from None
+            except CancelledError as error:
+                raise IntegrandError(str(error)) from None
     elif count == 1 or isinstance(f, str):
         yield {"workers": count}
     else:

@@ -3,7 +3,7 @@ import os
 import pickle
 import signal
 import threading
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -186,3 +186,35 @@ def test_the_command_spreads_a_file(cli, client, tmp_path):
     both = cli(*common, "--workers", 2, "--scheduler", client.scheduler.address)
     assert (both.status, "not both" in both.err) == (2, True)
     assert len(client.nthreads()) == 2
+
+
+class Dropping:
+    """An executor that does some tasks at once, then cancels the others and tells nobody, as `shutdown` does."""
+
+    def __init__(self, tasks):
+        self.left = tasks
+
+    def submit(self, function, *args):
+        future, self.left = Future(), self.left - 1
+        if self.left < 0:
+            future.cancel()
+        else:
+            future.set_result(function(*args))
+        return future
+
+
+def test_a_cancelled_task_ends_the_run_and_loses_no_finished_work(tmp_path):
+    done = []
+
+    def f(x):
+        done.append(len(x))
+        return x.sum(axis=1)
+
+    options = {"method": "sobol", "n": 2**17, "rng": 0, "checkpoint": tmp_path / "run"}
+    with pytest.raises(CancelledError, match="executor cancelled"):
+        evenly.integrate(f, 100, executor=Dropping(3), **options)
+    finished = sum(done)
+    result = evenly.integrate(f, 100, **options)
+    witnesses = 128
+    assert witnesses < finished < result.n_evals
+    assert sum(done) <= result.n_evals + witnesses

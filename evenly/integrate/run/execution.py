@@ -1,11 +1,12 @@
 """Running blocks of work here, in threads, or on an executor, with results in a fixed order."""
 
 import collections
+import contextlib
 import itertools
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from evenly.runtime.checks import show
 from evenly.runtime.threads import thread_count
 
 _FINISHED = "_evenly_finished"  # The attribute in which an exception carries the results of its task's earlier blocks.
+_POLL_SECONDS = 0.2  # How soon a cancelled task is noticed; asking that seldom costs nothing.
 
 
 @dataclass(eq=False)
@@ -93,7 +95,7 @@ class Runner:
                 if not queue:
                     return
                 if queue[0].results is None:
-                    for future in wait(flying, timeout=1, return_when=FIRST_COMPLETED).done:
+                    for future in _finished(flying):
                         outcome, task = future.result(), flying.pop(future)
                         if outcome is None:
                             submit(task, True)
@@ -126,6 +128,17 @@ class Runner:
             self._executor.shutdown(cancel_futures=True)
 
 
+def _finished(futures: Collection[Future[Any]]) -> set[Future[Any]]:
+    """Those that are done after a short wait. `wait` alone never reports one that an executor cancels and drops."""
+    done = wait(futures, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED).done
+    if any(future.cancelled() for future in futures):
+        raise CancelledError(
+            "The executor cancelled a task of this run, as it does when it is shut down. Call again with one that is "
+            "running; a checkpoint keeps the finished work."
+        )
+    return done
+
+
 def _run(function: Callable[..., Any], parcels: Sequence[Any], blocks: list[Any]) -> tuple[list[Any], float] | None:
     """The results and the time that they took; or None, to ask for the parcels."""
     try:
@@ -152,12 +165,11 @@ def _salvage(
     if queue and queue[0].results is not None:
         _each(early, queue[0].blocks, queue[0].results)
     for future in [future for future in flying if not (cancel and future.cancel())]:
-        if future.cancelled():
-            continue
-        if (error := future.exception()) is not None:
-            _each(early, flying[future].blocks, vars(error).pop(_FINISHED, []))
-        elif (outcome := future.result()) is not None:
-            _each(early, flying[future].blocks, outcome[0])
+        with contextlib.suppress(CancelledError):  # The executor may cancel it at any time, even during this wait.
+            if (error := future.exception()) is not None:
+                _each(early, flying[future].blocks, vars(error).pop(_FINISHED, []))
+            elif (outcome := future.result()) is not None:
+                _each(early, flying[future].blocks, outcome[0])
 
 
 def _each(function: Callable[[Any, Any], None], blocks: list[Any], results: list[Any]) -> None:
