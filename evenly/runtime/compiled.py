@@ -1,10 +1,11 @@
 """Numba kernels that take their signature from their annotations and compile on first use."""
 
+import contextlib
 import functools
 import logging
 import threading
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any, ParamSpec, TypeVar
 
 import numba
@@ -13,6 +14,9 @@ from numba import types
 from numba.core import event
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from evenly.runtime.interrupts import interrupts_deferred
+from evenly.runtime.kernel_cache import cache_on_disk
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -54,16 +58,28 @@ class _Announcer(event.Listener):
 _announcer = _Announcer()
 
 
+@contextlib.contextmanager
+def _jit_enabled() -> Iterator[None]:
+    """Set `NUMBA_DISABLE_JIT` aside. It is for debugging one's own code, and kernels cannot run as plain Python."""
+    with _lock:
+        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = disabled
+
+
 def _compile(function: Callable[..., Any], fastmath: set[str]) -> Callable[..., Any]:
     hints = typing.get_type_hints(function, include_extras=True)
     del hints["return"]
     signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
-    build = functools.partial(numba.njit, signature, fastmath=fastmath or False, **_OPTIONS)
-    with event.install_listener("numba:compile", _announcer):
-        try:
-            return build(cache=True)(function)
-        except (RuntimeError, OSError):  # Neither the package nor the user's cache folder is writable.
-            return build(cache=False)(function)
+    # LLVM calls back into Python, where a KeyboardInterrupt would be printed and dropped.
+    with interrupts_deferred(), _jit_enabled(), event.install_listener("numba:compile", _announcer):
+        dispatcher = numba.njit(fastmath=fastmath or False, **_OPTIONS)(function)
+        cache_on_disk(dispatcher)
+        dispatcher.compile(signature)
+        dispatcher.disable_compile()
+    return dispatcher
 
 
 def kernel(*fastmath: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -87,7 +103,8 @@ def kernel(*fastmath: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
 
 def device(function: Callable[P, R]) -> Callable[P, R]:
     """Mark a function that only kernels call."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    with _jit_enabled():
+        return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
 @intrinsic
