@@ -11,7 +11,8 @@ import evenly
 from evenly.cli import build, convert, indices, integrate, mdi, merit, plot, points, probability, serve
 from evenly.cli.latnet import run as latnet
 from evenly.cli.options import FORMULA_FIRST
-from evenly.cli.reporting import command
+from evenly.cli.reporting import command, prepare_streams, reported
+from evenly.runtime.interrupts import interrupt_on_termination
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.command("integrate", context_settings=FORMULA_FIRST)(command(integrate.run))
@@ -45,13 +46,16 @@ def _options(
 
 
 def main() -> None:
-    """The entry point of the command."""
+    """Run the command, in a process that is there for nothing else."""
+    interrupt_on_termination()
+    prepare_streams()
     log = logging.getLogger("evenly")
     log.addHandler(logging.StreamHandler(sys.stderr))
     log.setLevel(logging.INFO)
     # Numba's imports make many objects that live to the end; collecting among them is a fifth of a short run.
     gc.set_threshold(50_000)
     try:
-        app(prog_name="evenly")
+        with reported():  # Printing the help can fail too.
+            app(prog_name="evenly")
     finally:
         gc.freeze()
