@@ -10,8 +10,9 @@ import typer
 import evenly
 from evenly.cli import integrate as shared
 from evenly.cli import plot as pictures
+from evenly.cli.ending import FAILED
 from evenly.cli.options import Dim, Json, Seed
-from evenly.cli.reporting import FAILED, print_json
+from evenly.cli.reporting import print_json
 from evenly.cli.user_code import integrand, output_aside
 from evenly.cli.workers import placement
 

@@ -13,9 +13,10 @@ import typer
 
 import evenly
 from evenly.cli import criteria
+from evenly.cli.ending import FAILED
 from evenly.cli.options import Dim, Json, Randomize, Seed, count_option
 from evenly.cli.points import SEQUENCES, stored_rule
-from evenly.cli.reporting import FAILED, print_json
+from evenly.cli.reporting import print_json
 from evenly.cli.user_code import integrand, output_aside
 from evenly.cli.workers import placement
 from evenly.integrate.formula.evaluate import constant_value

@@ -10,8 +10,8 @@ import typer
 
 import evenly
 from evenly.cli import integrate, options
+from evenly.cli.ending import command
 from evenly.cli.points import named_point_set
-from evenly.cli.reporting import command
 from evenly.cli.user_code import integrand, output_aside
 from evenly.constructions.formats.atomic import atomic_write
 from evenly.integrate.problem import Problem

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 import evenly
-from evenly.cli.reporting import prepare_streams
+from evenly.cli.ending import prepare_streams
 
 POINTS = ["points", "sobol", "--dim", "2", "--n", "1024"]
 
