@@ -7,8 +7,12 @@ import types
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
 
 import evenly
+from evenly.integrate.student_t import student_quantile
 
 
 def loaded_by(program):
@@ -33,3 +37,36 @@ def test_a_sub_package_does_not_hide_the_function_of_its_name():
 
 def test_the_import_loads_no_library():
     assert not {"numpy", "scipy", "numba"} & loaded_by("import evenly")
+
+
+def test_the_help_loads_no_library():
+    program = "from evenly.__main__ import main\nsys.argv[1:] = ['--help']\ntry: main()\nexcept SystemExit: pass"
+    assert not {"numpy", "scipy", "numba", "rich"} & loaded_by(program)
+
+
+SMALL = """
+import evenly, numpy as np
+from evenly.runtime import compiled
+compiled._kernels.patience = {}
+def f(x): return np.stack([np.exp(1j * x.sum(axis=1)), 1e-300 * (x[:, 0] < x[:, 1])], axis=1)
+results = [
+    evenly.integrate(f, bounds=[(-1, 2)] * 4, rtol=0.1, rng=1),
+    evenly.integrate(f, 3, rtol=0.02, rng=2),
+    evenly.integrate(lambda x: np.cos(x.sum(axis=1)), 2, rtol=1e-9, rng=3),
+]
+lattice = evenly.shift(evenly.Lattice(81, [1, 31, 14], embedded=True), rng=0, tent=True).points(7, 60)
+arrays = [lattice, *(np.array([r.value, r.error]) for r in results)]
+print("BITS=" + b"".join(each.tobytes() for each in arrays).hex(), file=sys.stderr)
+"""
+
+
+def test_a_small_job_needs_no_numba_and_gets_the_same_bits():
+    plain, compiled = (loaded_by(SMALL.format(patience)) for patience in (100, 0))
+    assert "numba" in compiled
+    assert not {"numba", "scipy.special"} & plain
+    assert [word for word in plain & compiled if word.startswith("BITS=")]
+
+
+@given(st.integers(1, 70), st.floats(1e-7, 0.49))
+def test_students_quantile_is_scipys(degrees, tail):
+    assert student_quantile(degrees, tail) == pytest.approx(stats.t(degrees).isf(tail), rel=1e-9)

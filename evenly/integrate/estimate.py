@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from evenly.integrate.calling import IntegrandError, require_same_shape
 from evenly.integrate.parts.storage import Stored
+from evenly.integrate.student_t import student_quantile
 from evenly.integrate.tally import BOTTOMS, CORRECTION, HIGH, KEPT, LOW, MAGNITUDE, SUM, TOPS, Tally, stacked
 from evenly.integrate.uncertainty import Uncertainty
 from evenly.runtime.compiled import Ints, Reals2, Reals2Out, kernel
@@ -114,7 +114,7 @@ def spread_of(means: NDArray[Any]) -> Any:
 def _student(replicates: int, confidence: float) -> float:
     # One frequency can dominate a lattice's error, and few draws of a sinusoid cluster more often than normal ones.
     tail = (1 - confidence) / 2 / (1 + 4 / replicates)
-    return -float(stdtrit(replicates - 1, tail)) if replicates > 1 else math.nan
+    return student_quantile(replicates - 1, tail) if replicates > 1 else math.nan
 
 
 def missed_volume(count: int, confidence: float) -> float:
@@ -146,7 +146,7 @@ def estimate(tallies: Sequence[Tally], confidence: float, spent: int) -> Estimat
     return Estimate(count, replicates, value, *bar, blank, confidence, spent, scale, low, high, outliers, means)
 
 
-@kernel()
+@kernel(plain=True)
 def _combine(sums: Reals2, counts: Ints, epsilon: float, out: Reals2Out) -> bool:
     """Write each column's mean, standard error, mean magnitude, the height of what the points may have missed, its
     least and largest value, and whether it has outliers.

@@ -22,12 +22,6 @@ _SIGNATURES = {
     "double (int, double *, void *)": (True, True),
     "double (int, double)": (True, False),  # How `quad` has long let people declare the third in ctypes.
 }
-_FOREIGN: Any = ctypes.CFUNCTYPE(None).__base__  # The class of all ctypes functions, which has no public name.
-
-
-def is_native(f: Any) -> bool:
-    """Whether it is a `scipy.LowLevelCallable`, a ctypes function or a Numba `cfunc`."""
-    return isinstance(f, scipy.LowLevelCallable | _FOREIGN) or type(f).__name__ == "CFunc"
 
 
 class NativeFunction:
@@ -35,7 +29,7 @@ class NativeFunction:
 
     def __init__(self, f: Any, args: tuple[Any, ...], dim: int) -> None:
         self._given, pointer = (f, args, dim), getattr(f, "ctypes", f)
-        if isinstance(pointer, _FOREIGN) and pointer.argtypes is None:
+        if getattr(pointer, "argtypes", ()) is None:
             raise TypeError("Set the argtypes and the restype of a ctypes function, so that its signature is known.")
         self._callable = scipy.LowLevelCallable(pointer)  # It keeps the function and its user data alive.
         if (signature := self._callable.signature) not in _SIGNATURES:

@@ -24,8 +24,7 @@ from evenly.integrate.formula.evaluate import Formula
 from evenly.integrate.meaning import Meaning
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.measures.resolve import resolve_measure
-from evenly.integrate.native import is_native
-from evenly.integrate.signatures import adapted, coordinates_taken
+from evenly.integrate.signatures import adapted, coordinates_taken, is_native
 from evenly.runtime.checks import show
 
 _OUTLYING = 1e-3  # Of a finite side. A failure further from every face than this is an error at once.

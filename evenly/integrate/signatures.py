@@ -1,5 +1,6 @@
 """The forms in which people have their integrand, each turned into a function of one array."""
 
+import ctypes
 import inspect
 import types
 from collections.abc import Callable
@@ -7,11 +8,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
-from evenly.integrate.native import NativeFunction, is_native
-
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+_FOREIGN: Any = ctypes.CFUNCTYPE(None).__base__  # The class of all ctypes functions, which has no public name.
+
+
+def is_native(f: Any) -> bool:
+    """Whether it is a `scipy.LowLevelCallable`, a ctypes function or a Numba `cfunc`."""
+    return isinstance(f, scipy.LowLevelCallable | _FOREIGN) or type(f).__name__ == "CFunc"
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,8 @@ def coordinates_taken(f: Any, args: tuple[Any, ...]) -> int | None:
 def adapted(f: Any, args: tuple[Any, ...], dim: int, vectorized: bool) -> tuple[Callable[..., Any], bool]:
     """The function of one array, and whether that takes many points at once."""
     if is_native(f):
+        from evenly.integrate.native import NativeFunction  # It loads Numba.
+
         return NativeFunction(f, args, dim), True
     if (taken := coordinates_taken(f, args)) not in (None, dim):
         raise TypeError(

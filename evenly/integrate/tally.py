@@ -117,7 +117,7 @@ def _two_sum(total: float, value: float) -> tuple[float, float]:
     return updated, (total - (updated - part)) + (value - part)
 
 
-@kernel()
+@kernel(plain=True)
 def _accumulate(values: Reals2, first: int, out: Reals2Out) -> None:
     for k in range(values.shape[1]):
         total, correction, magnitude, floor, ceiling = 0.0, 0.0, 0.0, -np.inf, np.inf
@@ -139,7 +139,7 @@ def _accumulate(values: Reals2, first: int, out: Reals2Out) -> None:
         out[LOW, k], out[HIGH, k] = -out[BOTTOMS, k], out[TOPS, k]
 
 
-@kernel()
+@kernel(plain=True)
 def _merge(other: Reals2, out: Reals2Out) -> None:
     for k in range(out.shape[1]):
         out[SUM, k], lost = _two_sum(out[SUM, k], other[SUM, k])

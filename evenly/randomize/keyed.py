@@ -4,6 +4,7 @@
 """
 
 import hashlib
+from typing import Any
 
 import numpy as np
 from numpy import uint64
@@ -45,7 +46,15 @@ def split_mix(state: uint64, number: int) -> uint64:
     return word ^ word >> uint64(31)
 
 
-@kernel()
+def _draw_by_definition(state: Words, columns: Words2, scrambled: Words2Out, origin: WordsOut) -> None:
+    words: Any = split_mix(state[0], np.arange(65 * len(origin)).reshape(65, -1))  # type: ignore[arg-type]
+    origin[:], diagonal = words[0], uint64(1) << np.arange(63, -1, -1, dtype=uint64)[:, None]
+    lower = words[1:] & (diagonal - uint64(1)) | diagonal
+    for column, out in zip(columns, scrambled, strict=False):
+        out[:] = np.bitwise_xor.reduce(lower * (column & diagonal != 0), axis=0)
+
+
+@kernel(plain=_draw_by_definition)
 def _draw(state: Words, columns: Words2, scrambled: Words2Out, origin: WordsOut) -> None:
     """Fill `origin`; and `scrambled`, unless it is empty, with `columns` times lower triangular matrices."""
     dim, used = len(origin), uint64(0)

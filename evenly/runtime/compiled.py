@@ -1,99 +1,88 @@
-"""Numba kernels that take their signature from their annotations and compile on first use."""
+"""Numba kernels that take their signature from their annotations and compile on first use.
 
-import contextlib
+A kernel that gives the same bits as plain Python may start out as that, so that a small job need not wait for Numba.
+"""
+
 import functools
-import logging
 import threading
-import typing
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable
 from typing import Annotated, Any, ParamSpec, TypeVar
 
-import numba
 import numpy as np
-from numba import types
-from numba.core import event
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from evenly.runtime.interrupts import interrupts_deferred
-from evenly.runtime.kernel_cache import cache_on_disk
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# C-contiguous arrays. The digit is the number of axes; only the `Out` kinds may be written to.
-Reals = Annotated[NDArray[np.float64], types.Array(types.float64, 1, "C", readonly=True)]
-Reals2 = Annotated[NDArray[np.float64], types.Array(types.float64, 2, "C", readonly=True)]
-RealsOut = Annotated[NDArray[np.float64], types.float64[::1]]
-Reals2Out = Annotated[NDArray[np.float64], types.float64[:, ::1]]
-Words = Annotated[NDArray[np.uint64], types.Array(types.uint64, 1, "C", readonly=True)]
-Words2 = Annotated[NDArray[np.uint64], types.Array(types.uint64, 2, "C", readonly=True)]
-WordsOut = Annotated[NDArray[np.uint64], types.uint64[::1]]
-Words2Out = Annotated[NDArray[np.uint64], types.uint64[:, ::1]]
-Ints = Annotated[NDArray[np.int64], types.Array(types.int64, 1, "C", readonly=True)]
-Ints2 = Annotated[NDArray[np.int64], types.Array(types.int64, 2, "C", readonly=True)]
-IntsOut = Annotated[NDArray[np.int64], types.int64[::1]]
+# C-contiguous arrays, with their elements, their number of axes, and whether they may be written to.
+Reals = Annotated[NDArray[np.float64], "float64", 1, False]
+Reals2 = Annotated[NDArray[np.float64], "float64", 2, False]
+RealsOut = Annotated[NDArray[np.float64], "float64", 1, True]
+Reals2Out = Annotated[NDArray[np.float64], "float64", 2, True]
+Words = Annotated[NDArray[np.uint64], "uint64", 1, False]
+Words2 = Annotated[NDArray[np.uint64], "uint64", 2, False]
+WordsOut = Annotated[NDArray[np.uint64], "uint64", 1, True]
+Words2Out = Annotated[NDArray[np.uint64], "uint64", 2, True]
+Ints = Annotated[NDArray[np.int64], "int64", 1, False]
+Ints2 = Annotated[NDArray[np.int64], "int64", 2, False]
+IntsOut = Annotated[NDArray[np.int64], "int64", 1, True]
 
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
-_lock = threading.RLock()
-
-log = logging.getLogger("evenly")
+_PATIENCE = 0.25  # Seconds of plain Python in all, which is about half of what loading Numba takes.
+_MOST_ELEMENTS = 2**16 + 2**13  # In the arguments of one such call: a block of points, and what they are made from.
 
 
-class _Announcer(event.Listener):
-    """Logs one line for the whole process, when Numba first misses its cache."""
+class _Kernels:
+    """What all the kernels of the process share."""
 
-    announced = False
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self.devices: list[Callable[..., Any]] = []
+        self.patience = _PATIENCE
 
-    def on_start(self, _: Any) -> None:
-        if not self.announced:
-            self.announced = True
-            log.info("Compiling the kernels this run needs; they are cached where the disk allows.")
+    def compile(self, function: Callable[..., Any], fastmath: set[str]) -> Callable[..., Any]:
+        # LLVM calls back into Python, where a KeyboardInterrupt would be printed and dropped.
+        with self.lock, interrupts_deferred():
+            from evenly.runtime import compiler
 
-    def on_end(self, _: Any) -> None:
-        pass
+            self.patience = 0  # The wait is over.
+            while self.devices:
+                compiler.admit(self.devices.pop())
+            return compiler.compile_kernel(function, fastmath)
 
+    def may_interpret(self, args: tuple[Any, ...]) -> bool:
+        return self.patience > 0 and sum(map(np.size, args)) <= _MOST_ELEMENTS
 
-_announcer = _Announcer()
-
-
-@contextlib.contextmanager
-def _jit_enabled() -> Iterator[None]:
-    """Set `NUMBA_DISABLE_JIT` aside. It is for debugging one's own code, and kernels cannot run as plain Python."""
-    with _lock:
-        disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
-        try:
-            yield
-        finally:
-            numba.config.DISABLE_JIT = disabled
-
-
-def _compile(function: Callable[..., Any], fastmath: set[str]) -> Callable[..., Any]:
-    hints = typing.get_type_hints(function, include_extras=True)
-    del hints["return"]
-    signature = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
-    # LLVM calls back into Python, where a KeyboardInterrupt would be printed and dropped.
-    with interrupts_deferred(), _jit_enabled(), event.install_listener("numba:compile", _announcer):
-        dispatcher = numba.njit(fastmath=fastmath or False, **_OPTIONS)(function)
-        cache_on_disk(dispatcher)
-        dispatcher.compile(signature)
-        dispatcher.disable_compile()
-    return dispatcher
+    def interpret(self, function: Callable[..., R], args: tuple[Any, ...]) -> R:
+        start = time.perf_counter()
+        with np.errstate(all="ignore"):
+            result = function(*args)
+        self.patience -= time.perf_counter() - start
+        return result
 
 
-def kernel(*fastmath: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Make a function a cached kernel that releases the GIL, with the given LLVM fast-math flags."""
+_kernels = _Kernels()
+
+
+def kernel(*fastmath: str, plain: bool | Callable[..., Any] = False) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Make a function a cached kernel that releases the GIL, with the given LLVM fast-math flags.
+
+    `plain` is a function in NumPy that gives the same bits; or True, if the kernel does so as plain Python.
+    """
 
     def decorate(function: Callable[P, R]) -> Callable[P, R]:
-        compiled = None
+        compiled, stand_in = None, function if plain is True else plain
 
         @functools.wraps(function)
         def call(*args: P.args, **kwargs: P.kwargs) -> R:
             nonlocal compiled
             if compiled is None:
-                with _lock:
-                    compiled = compiled or _compile(function, set(fastmath))
+                if stand_in and _kernels.may_interpret(args):
+                    return _kernels.interpret(stand_in, args)
+                with _kernels.lock:
+                    compiled = compiled or _kernels.compile(function, set(fastmath))
             return compiled(*args, **kwargs)
 
         return call
@@ -102,32 +91,6 @@ def kernel(*fastmath: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
 
 
 def device(function: Callable[P, R]) -> Callable[P, R]:
-    """Mark a function that only kernels call."""
-    with _jit_enabled():
-        return numba.njit(forceinline=True, **_OPTIONS)(function)
-
-
-@intrinsic
-def as_real(_: Any, word: Any) -> Any:
-    """Inside a kernel, the double with the bits of a 64-bit word."""
-    return types.float64(types.uint64), _bitcast
-
-
-@intrinsic
-def as_word(_: Any, real: Any) -> Any:
-    """Inside a kernel, the bits of a double."""
-    return types.uint64(types.float64), _bitcast
-
-
-@intrinsic
-def leading_zeros(_: Any, word: Any) -> Any:
-    """Inside a kernel, the number of zero bits that a word starts with: 64 for zero."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ctlz(args[0], context.get_constant(types.boolean, False))
-
-    return types.uint64(types.uint64), generate
-
-
-def _bitcast(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+    """Mark a function that kernels call."""
+    _kernels.devices.append(function)
+    return function

@@ -15,7 +15,8 @@ from evenly.constructions.figures.spaces import Components, CyclicSpace, Space
 from evenly.constructions.figures.states import Interlacing
 from evenly.constructions.figures.wide import Wide
 from evenly.constructions.pointsets.net import DigitalNet
-from evenly.runtime.compiled import Reals, Reals2Out, Words2, kernel, leading_zeros
+from evenly.runtime.bits import leading_zeros
+from evenly.runtime.compiled import Reals, Reals2Out, Words2, kernel
 
 Columns = Callable[[Components], NDArray[np.uint64]]
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from evenly.constructions.arithmetic import first_primes
 from evenly.constructions.pointsets.base import PointSet
+from evenly.runtime.bits import as_real
 from evenly.runtime.checks import MAX_DIM, frozen, integer
-from evenly.runtime.compiled import Reals2Out, Words, WordsOut, as_real, device, kernel
+from evenly.runtime.compiled import Reals2Out, Words, WordsOut, device, kernel
 
 MAX_HALTON_POINTS = 2**48  # A radical inverse is then too far below 1 for the roundings of its sum to reach that.
 

@@ -105,7 +105,7 @@ def integer_vector(z: Iterable[int], reduce: Callable[[int], int]) -> NDArray[np
     return frozen(np.array([reduce(int(entry)) for entry in entries], np.int64))
 
 
-@kernel()
+@kernel(plain=True)
 def _binary_fractions(numerators: Ints2, n: int, out: Words2Out) -> None:
     for k in range(len(out)):
         for j in range(out.shape[1]):

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.walk import Walk
+from evenly.runtime.bits import as_word
 from evenly.runtime.checks import MAX_DIM, frozen, integer, show
-from evenly.runtime.compiled import RealsOut, Words, Words2, Words2Out, as_word, kernel
+from evenly.runtime.compiled import RealsOut, Words, Words2, Words2Out, kernel
 from evenly.runtime.seeds import random_words
 
 MAX_COLUMNS = 62

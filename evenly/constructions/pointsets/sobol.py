@@ -130,7 +130,7 @@ def _joe_kuo() -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     return polynomials, np.ascontiguousarray(2 * halves.T + 1)
 
 
-@kernel()
+@kernel(plain=True)
 def _columns(polynomials: Ints, initial: Ints2, out: Words2Out) -> None:
     for j in range(len(out)):
         polynomial, degree = polynomials[j], 0

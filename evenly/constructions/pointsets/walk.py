@@ -11,7 +11,8 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import NDArray
 
-from evenly.runtime.compiled import RealsOut, Words, Words2, WordsOut, as_real, as_word, device, kernel
+from evenly.runtime.bits import as_real, as_word
+from evenly.runtime.compiled import RealsOut, Words, Words2, WordsOut, device, kernel
 
 _WIDTH = 256  # Few dimensions cannot fill the vector units, so several points advance as one row this wide.
 
@@ -80,7 +81,21 @@ def _emit(
         out[uint64(done + w)] = as_word(_centre(word)) if reals else word
 
 
-@kernel()
+def _walk_by_definition(
+    columns: Words2, origin: Words, base: int, carry: bool, tent: bool, reals: bool, start: int, out: WordsOut
+) -> None:
+    words = out.reshape(-1, len(origin))
+    words[:], rest = origin, uint64(start) + np.arange(len(words), dtype=uint64)
+    for column in columns:
+        if not rest.any():
+            break
+        rest, digits = np.divmod(rest, uint64(base))
+        words[:] = _add(words, digits[:, None] * column, carry)  # type: ignore[arg-type]
+    out[:] = folded(out) if tent else out  # type: ignore[arg-type]
+    out[:] = as_word(_centre(out)) if reals else out  # type: ignore[arg-type]
+
+
+@kernel(plain=_walk_by_definition)
 def _walk(
     columns: Words2, origin: Words, base: int, carry: bool, tent: bool, reals: bool, start: int, out: WordsOut
 ) -> None:

@@ -182,7 +182,7 @@ def _mistaken_corners(limits: NDArray[np.float64]) -> str:
     )
 
 
-@kernel()
+@kernel(plain=True)
 def _stretch(sides: Reals2, u: Reals2Out) -> None:
     for i in range(len(u)):
         for j in range(u.shape[1]):

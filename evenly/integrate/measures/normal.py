@@ -10,7 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from evenly.runtime.compiled import Reals, RealsOut, as_real, as_word, device, kernel
+from evenly.runtime.bits import as_real, as_word
+from evenly.runtime.compiled import Reals, RealsOut, device, kernel
 
 # fmt: off
 _MIDDLE = (

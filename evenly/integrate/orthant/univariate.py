@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import erfcx
 
-from evenly.runtime.compiled import Reals, Reals2Out, as_real, as_word, device, kernel
+from evenly.runtime.bits import as_real, as_word
+from evenly.runtime.compiled import Reals, Reals2Out, device, kernel
 
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 #: Further out than this, a tail's mass (1e-299) nears the end of the doubles.
