@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evenly.constructions import polynomials
 from evenly.constructions.formats.document import Document, bounded, compose, entries
@@ -20,8 +21,11 @@ STRUCTURE = ("order", "interlacing", "m", "digits", "modulus", "vector", "polyno
 
 def matrices(lines: list[Line], columns: int, digits: int) -> DigitalNet:
     """A matrix on each line, as columns of `digits` bits; rows past the 64th are dropped."""
-    rows = [[c >> max(digits - 64, 0) for c in entries(line, "a column", columns, 0, 2**digits - 1)] for line in lines]
-    return DigitalNet(np.array(rows, np.uint64), digits=min(digits, 64))
+    words, dropped, largest = np.empty((len(lines), columns), np.uint64), max(digits - 64, 0), 2**digits - 1
+    for j, line in enumerate(lines):
+        row = entries(line, "a column", columns, 0, largest)
+        words[j] = [column >> dropped for column in row] if dropped else row
+    return DigitalNet(words, digits=min(digits, 64))
 
 
 def polynomial_rule(document: Document, count: int, notes: Mapping[str, str]) -> PolynomialLattice:
@@ -84,7 +88,7 @@ def read_dnet(document: Document) -> DigitalNet:
     # The comments only name what the matrices are; if the file has been cut or edited since, the matrices count.
     if restored is not None and restored.dim == dim * factor and (named := interlace(restored, factor)) == net:
         return named
-    return interlace(unweave(net, factor), factor)
+    return net if factor == 1 else interlace(unweave(net, factor), factor)
 
 
 def read_plattice(document: Document) -> DigitalNet:
@@ -107,8 +111,12 @@ def read_sobol(document: Document, described: bool) -> DigitalNet:
 def read_col(document: Document) -> DigitalNet:
     """No header: a matrix on each line, with the top row in the lowest bit."""
     count = bounded(document.rows[0], "the number of columns", len(document.rows[0].fields), 1, 1024)
-    rows = [entries(line, "a column", count, 0, 2**1024)[:MAX_COLUMNS] for line in document.rows]
-    return DigitalNet(np.array([[_mirrored(column) for column in row] for row in rows], np.uint64), digits=64)
+    words, largest = np.empty((len(document.rows), min(count, MAX_COLUMNS)), np.uint64), 2**1024
+    for j, line in enumerate(document.rows):
+        row = entries(line, "a column", count, 0, largest)[:MAX_COLUMNS]
+        words[j] = [column % 2**64 for column in row] if max(row) >> 64 else row
+    words = _mirrored(words)
+    return DigitalNet(words, digits=64)
 
 
 def write_dnet(net: DigitalNet, as_points: bool) -> str:
@@ -167,7 +175,7 @@ def write_joe_kuo(net: DigitalNet) -> str:
 
 def write_col(net: DigitalNet) -> str:
     """The matrices with the top row in the lowest bit."""
-    return "".join(_spaced(map(_mirrored, row)) + "\n" for row in net.columns.tolist())
+    return "".join(_spaced(row) + "\n" for row in _mirrored(net.columns).tolist())
 
 
 def require_kind(net: DigitalNet, kind: type) -> Any:
@@ -186,8 +194,10 @@ def _notes(net: DigitalNet) -> dict[str, str]:
     return notes
 
 
-def _mirrored(column: int) -> int:
-    return int(f"{column % 2**64:064b}"[::-1], 2)
+def _mirrored(words: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The words with their 64 bits in reverse order."""
+    mirrored_bytes = np.array([int(f"{byte:08b}"[::-1], 2) for byte in range(256)], np.uint8)
+    return mirrored_bytes[words.view(np.uint8)].view(np.uint64).byteswap(inplace=True)
 
 
 def _spaced(values: Iterable[Any]) -> str:

@@ -218,4 +218,4 @@ def _packed(matrices: ArrayLike, digits: int | None) -> NDArray[np.uint64]:
     if array.size:
         for extreme in (array.min(), array.max()):
             integer("A column", extreme, 0, 2**digits - 1, f"That is what {digits} digits hold.")
-    return array.astype(np.uint64) << np.uint64(64 - digits)
+    return array.astype(np.uint64, copy=False) << np.uint64(64 - digits)
