@@ -22,6 +22,11 @@ def count_option(*names: str, help: str) -> Any:
     return typer.Option(*names, parser=count, metavar="N", help=help)
 
 
+def is_remark(text: str) -> bool:
+    """Whether what looks like a file's name at the end of `text` is only part of a formula's comment."""
+    return "#" in text and not os.path.isfile(text)
+
+
 def require_writable(path: Path | None) -> None:
     """Refuse now, rather than after a long search, an output file that cannot be written."""
     if path is not None and (path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK)):

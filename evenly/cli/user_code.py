@@ -11,13 +11,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from evenly.cli.options import is_remark
 from evenly.integrate.calling import IntegrandError, point_text
 
 
 def integrand(target: str) -> "str | UserFunction":
     """The function that `target` names, or `target` itself if it is a formula."""
     match = re.fullmatch(r"(.+\.py)(?::(\w*))?", target)
-    if match is None:
+    if match is None or is_remark(match[1]):
         return target
     path, name = Path(match[1]), match[2]
     if not path.is_file():
