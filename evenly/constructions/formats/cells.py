@@ -1,0 +1,139 @@
+"""A table of numbers as rows of cells, from text, JSON or .npy. Unlike the fields of a line, a cell may be empty."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evenly.constructions.formats.text import MAX_BYTES, is_number, numbered_lines, refuse_missing
+from evenly.runtime.checks import show
+
+# Lines that printing adds: Markdown's rule under a header, and pandas' note under a series.
+_DECORATION = re.compile(r"[ |:+]*[-=]{3}[-= |:+]*|(.*, )?dtype: \w+")
+# A list as Python, NumPy, R or MATLAB shows it, perhaps with a name.
+_BRACKETED = re.compile(r"(?:\w+\s*(?:=|<-)\s*)?(?:(?:np\.)?array|c)?[(\[{]+([^\[\](){}]*)[)\]}]+;?")
+_DIGIT_GROUPS = re.compile(r"(?<![\d.,])\d{1,3}(?:[\xa0\u2009\u202f]\d{3})+(?!\d)")
+# One comma between digits, but not as in 1,000, where it may group them.
+_DECIMAL_COMMA = re.compile(r"(?![1-9]\d{0,2},\d{3}$)[-+]?\d+,\d+([eE][-+]?\d+)?")
+
+
+@dataclass(frozen=True)
+class Row:
+    """Cells, with the text that they come from and its place for messages."""
+
+    place: str
+    text: str
+    cells: list[str]
+    #: Whether an empty line comes just before it.
+    after_gap: bool = False
+
+    def error(self, message: str) -> ValueError:
+        """An error that points here."""
+        return ValueError(f"{self.place}: {message}")
+
+
+def text_rows(text: str, source: str) -> list[Row]:
+    """The rows that hold anything besides comments."""
+    if (parsed := _json(text)) is not None:
+        return _data_rows(parsed, source)
+    if listed := _BRACKETED.fullmatch(text.strip()):
+        content = " ".join(listed[1].split())
+        return [Row(source, content, _cells(content, re.compile(",")))] if content else []
+    rows, after_gap = [], False
+    for number, raw in numbered_lines(text):
+        refuse_missing(raw, source, number)
+        content = raw.partition("#")[0].rstrip().lstrip(" ")
+        content = re.sub(r"^\[\d+\]\s", "", content)  # R starts each printed line with its first index.
+        cells = [] if _DECORATION.fullmatch(content) else _cells(content, _separator(content))
+        if any(cells):
+            rows.append(Row(f"{source}, line {number}", content.strip(), cells, after_gap))
+        after_gap = not any(cells) and not raw.strip(" \t,;")
+    return rows
+
+
+def array_rows(path: str) -> list[Row]:
+    """The rows of a .npy file."""
+    try:
+        array = np.load(path, mmap_mode="r")
+    except (ValueError, EOFError):
+        raise ValueError(f"{path} is not a whole array of numbers. Write it again with numpy.save.") from None
+    if not isinstance(array, np.ndarray) or array.nbytes > MAX_BYTES:
+        raise ValueError(f"{path} must hold one array of at most {MAX_BYTES:,} bytes. Save the entries alone.")
+    # Unlike a table in text, an array has no header, so its 0 is spelled as an entry.
+    return _data_rows((array.astype(float) if array.dtype.kind in "iu" else array).tolist(), path)
+
+
+def _separator(content: str) -> re.Pattern[str]:
+    """What ends a cell. Beside semicolons or tabs, commas between digits are decimal commas."""
+    parts = [part.strip(' "') for part in re.split(r"[;\t]", content.strip())]
+    with_commas = [part for part in parts if "," in part]
+    if len(parts) > 1 and "." not in content and all(map(_DECIMAL_COMMA.fullmatch, with_commas)):
+        return re.compile(r"[;\t]")
+    return re.compile(r"[,;|]\s*" if re.search("[,;|]", content) else r"\t")
+
+
+def _cells(content: str, separator: re.Pattern[str]) -> list[str]:
+    content = _DIGIT_GROUPS.sub(lambda groups: "".join(groups[0].split()), content).strip("|")
+    pieces = re.split(r'("[^"]*")', content)  # Those at odd places are quoted, and keep their separators.
+    marked = "".join(piece if k % 2 else separator.sub("\n", piece) for k, piece in enumerate(pieces))
+    return [cell for part in marked.split("\n") for cell in _spaced_cells(part)]
+
+
+def _spaced_cells(part: str) -> list[str]:
+    """Each number between spaces is a cell, and so is each run of words."""
+    part = part.strip()
+    if re.fullmatch(r'"[^"]*"', part) and not all(map(is_number, part[1:-1].split())):
+        part = part[1:-1].strip()
+        return [part.replace(",", ".") if _DECIMAL_COMMA.fullmatch(part) else part]
+    cells: list[str] = []
+    for word in part.replace('"', " ").replace("=", "= ").split():
+        if _DECIMAL_COMMA.fullmatch(word):
+            cells.append(word.replace(",", "."))
+        elif cells and not is_number(word) and not is_number(cells[-1]):
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells or [""]
+
+
+def _json(text: str) -> Any:
+    """The value of a JSON file, or the list of its lines' values, with numbers still as text; else None."""
+    if not text.lstrip().startswith(("[", "{")):
+        return None
+    for attempt in (text, f"[{','.join(filter(str.strip, text.splitlines()))}]"):
+        try:
+            return json.loads(attempt, parse_float=str, parse_int=_as_entry, parse_constant=str)
+        except (ValueError, RecursionError):
+            continue
+    return None
+
+
+def _as_entry(whole: str) -> str:
+    """JSON keeps its names apart from its data, so a whole number there is never a header."""
+    return f"{whole}.0"
+
+
+def _data_rows(data: Any, source: str) -> list[Row]:
+    """Rows from a list of entries, of rows or of records, or from a mapping of entries or of columns."""
+    if isinstance(data, dict) and isinstance(data.get("data"), list):  # pandas' orientations "split" and "table".
+        data = data["data"]
+    if isinstance(data, dict):
+        columns = [column for column in data.values() if isinstance(column, list | dict)]
+        if not columns:
+            data = [[_as_entry(key) if key.isdigit() else "name", entry] for key, entry in data.items()]
+        elif len(columns) == 1:
+            return _data_rows(columns[0], source)
+        elif len({len(column) for column in columns}) > 1:
+            raise ValueError(f"{source} holds lists of different lengths, under {show(list(data))}. Keep only one.")
+        else:
+            data = list(columns if all(map(str.isdigit, data)) else zip(*map(_listed, columns), strict=True))
+    table = [["" if entry is None else str(entry) for entry in _listed(row)] for row in _listed(data)]
+    return [Row(f"{source}, row {k}", " ".join(cells), cells or [""]) for k, cells in enumerate(table, 1)]
+
+
+def _listed(data: Any) -> list[Any]:
+    if isinstance(data, dict):
+        return list(data.values())
+    return list(data) if isinstance(data, list | tuple) else [data]
