@@ -7,8 +7,12 @@ from typing import Annotated, Any
 import typer
 
 import evenly
+from evenly.cli.options import is_remark
+from evenly.constructions.bounds.assumption import checked_dimension
+from evenly.constructions.formats.cells import array_rows, text_rows
+from evenly.constructions.formats.number_lists import listed_numbers
 from evenly.constructions.formats.text import read_text
-from evenly.constructions.formats.weight_files import has_specification, listed_numbers, specified_weights
+from evenly.constructions.formats.weight_files import has_specification, specified_weights
 from evenly.constructions.sequences import Terms
 from evenly.integrate.formula.sequence import sequence_terms
 
@@ -51,18 +55,31 @@ NormalizerOption = Annotated[
 LowPassOption = Annotated[float | None, typer.Option(help="Reject candidates whose merit at any level reaches this.")]
 
 
-def _file_text(text: str) -> tuple[str, str] | None:
-    """The content and name of the file that an option's value names, if it does."""
+def _file_named(text: str) -> str | None:
+    """The file that an option's value names, if it does."""
     path = text.removeprefix("file:")
-    if path != text or os.path.isfile(path) or re.search(r"\.(txt|csv|tsv|dat)$", path):
-        return read_text(path), path
-    return None
+    has_suffix = re.search(r"\.(txt|csv|tsv|dat|json|npy)$", path, re.IGNORECASE) and not is_remark(path)
+    return path if path != text or os.path.isfile(path) or has_suffix else None
+
+
+def _content(text: str) -> tuple[str, str | None]:
+    """An option's own text; or the text and the name of its file. A .npy file has no text."""
+    path = _file_named(text)
+    if path is None:
+        return text, None
+    return ("" if path.lower().endswith(".npy") else read_text(path)), path
+
+
+def _terms(content: str, path: str | None, count: int) -> list[Any]:
+    if path is None:
+        return sequence_terms(content, count)
+    rows = array_rows(path) if path.lower().endswith(".npy") else text_rows(content, path)
+    return listed_numbers(rows, path, count)
 
 
 def terms(text: str, count: int) -> list[Any]:
     """A sequence given as a formula, a list or a file."""
-    file = _file_text(text)
-    return listed_numbers(*file) if file else sequence_terms(text, count)
+    return _terms(*_content(text), count)
 
 
 def derivative_bounds(b: str | None, B: str | None, dim: int) -> tuple[list[Any], list[Any] | None] | None:
@@ -71,6 +88,7 @@ def derivative_bounds(b: str | None, B: str | None, dim: int) -> tuple[list[Any]
         if B is not None:
             raise ValueError("--B needs --b, the bounds for each coordinate.")
         return None
+    checked_dimension(dim, ordered=B is not None)
     return Terms("b", terms(b, dim)).take(dim), None if B is None else terms(B, dim)
 
 
@@ -79,11 +97,11 @@ def weights(texts: list[str] | None, order: str | None, dim: int) -> evenly.Weig
     specified: list[evenly.Weights] = []
     plain: list[Any] = []
     for text in texts or []:
-        content, source = _file_text(text) or (text, None)
+        content, source = _content(text)
         if has_specification(content):
             specified.append(specified_weights(content, source=source))
         else:
-            plain.append(listed_numbers(content, source) if source else sequence_terms(text, dim))
+            plain.append(_terms(content, source, dim))
     if order is not None:
         orders = terms(order, dim)
         specified += [evenly.PODWeights(orders, gamma) for gamma in plain] or [evenly.OrderWeights(orders)]

@@ -95,6 +95,15 @@ def test_mistakes_go_to_their_fields(web, form, change, wrong):
     assert set(finished(web, form, (BUILD if form == "build" else INTEGRATE) | change)[1]["errors"]) == wrong
 
 
+def test_a_files_name_in_a_comment_is_part_of_the_formula(web, cli):
+    for form, fields in [
+        ("integrate", INTEGRATE | {"formula": "x1 * x2 # model.py"}),
+        ("build", BUILD | {"weights": "1/i^2 # as in weights.txt"}),
+    ]:
+        command = finished(web, form, fields)[1]["command"]
+        assert cli(*shlex.split(command)[1:]).status == 0
+
+
 def test_no_field_opens_a_file_or_runs_python(web, tmp_path):
     (numbers := tmp_path / "weights.txt").write_text("0.987654\n" * 4)
     (model := tmp_path / "model.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')\nf = lambda x: x[:, 0]")

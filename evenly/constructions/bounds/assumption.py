@@ -35,7 +35,7 @@ class DerivativeBounds:
         if dim is None and not isinstance(b, Sized):
             raise TypeError(f"b must be a sequence with one bound for each variable, got {show(b)}.")
         size = len(b) if dim is None else dim  # type: ignore[arg-type]
-        dim = integer("The number of bounds b", size, 1, MAX_BOUNDS_DIM if B is None else MAX_ORDERED_DIM)
+        dim = checked_dimension(size, ordered=B is not None)
         log_b = Terms("b", b).logs(dim)
         # Raising a bound keeps it true, and this keeps the weights within the range of doubles.
         log_b = np.where(log_b > -np.inf, np.maximum(log_b, log_b.max() - 100), log_b)
@@ -70,6 +70,12 @@ class DerivativeBounds:
             shares[j] = terms[j] + np.logaddexp.reduce(prefixes[j, : j + 1] + later[: j + 1])
             later[:j] = np.logaddexp(later[:j], later[1 : j + 1] + terms[j])
         return total, LogWeights(np.exp(shares - total), np.exp(by_order - total))
+
+
+def checked_dimension(dim: int, ordered: bool) -> int:
+    """`dim`, if there may be bounds for so many variables; `ordered` says that they have factors B."""
+    limit = MAX_ORDERED_DIM if ordered else MAX_BOUNDS_DIM
+    return integer("The number of bounds b", dim, 1, limit, "Use fewer variables, or weights in place of bounds.")
 
 
 def quotient(log_top: NDArray[np.float64], log_bottom: NDArray[np.float64] | float) -> NDArray[np.float64]:

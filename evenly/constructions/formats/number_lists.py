@@ -1,0 +1,250 @@
+"""One sequence of numbers out of a table: telling entries from titles, headers, indices and labels."""
+
+import itertools
+import re
+import warnings
+from decimal import Decimal
+
+from evenly.constructions.formats.cells import Row
+from evenly.constructions.formats.text import as_decimal, is_number
+from evenly.runtime.checks import show
+
+_MISSING = re.compile(r"n/?a|<na>|null|none|", re.IGNORECASE)
+_FRACTION = re.compile(r"\d*\.\d|\de-\d", re.IGNORECASE)
+_SHOWN = 4  # Entries of each reading in a message.
+
+
+def listed_numbers(rows: list[Row], source: str, needed: int) -> list[Decimal]:
+    """The entries of a table of which `needed` are used. Two possible readings are refused, and a surplus is told."""
+    found = readings(rows, source, needed)
+    enough = [entries for entries in found if len(entries) >= needed] or found[:1]
+    if len(enough) > 1:
+        raise ValueError(
+            f"{source} starts with {show(rows[0].text)}, which may be a header or data, so its entries are "
+            f"{' or '.join(map(_shown, enough))}. Remove a header, or give an entry a decimal point, as in 0.0."
+        )
+    entries = enough[0]
+    if len(found) > 1:
+        _warn(f"{source}: {show(rows[0].text)} is read as data. If it is a header, remove it; if not, write 0 as 0.0.")
+    if len(entries) > needed:
+        _warn(f"{source} has {len(entries):,} entries, of which only the first {needed:,} are used.")
+    return entries
+
+
+def readings(rows: list[Row], source: str, needed: int = 0) -> list[list[Decimal]]:
+    """The entries with the first row of numbers as data; and without it, if it may be a header."""
+    titles, body = _titles_and_body(rows, source)
+    header = titles[-1] if titles else None
+    if _is_header(body):
+        return [_entries(body[1:], body[0], needed)]
+    if header is not None:
+        _check_title(titles, body)
+    if not _may_be_header(body, header):
+        return [_entries(body, header, needed)]
+    found, errors = [], []
+    for rest, above in ((body, header), (body[1:], body[0])):
+        try:
+            found.append(_entries(rest, above, needed))
+        except ValueError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    return found
+
+
+def _titles_and_body(rows: list[Row], source: str) -> tuple[list[Row], list[Row]]:
+    """The body starts at the first row that has numbers alone, or has them where the last row does."""
+    with_numbers = [row for row in rows if any(map(is_number, row.cells))]
+    if not with_numbers:
+        raise ValueError(f"{source} holds no numbers by themselves. Put one on each line, and # before any remark.")
+    usual = _shape(with_numbers[-1])
+    start = next(k for k, row in enumerate(rows) if _shape(row) == usual or (_shape(row) and all(_shape(row))))
+    for row in rows[:start]:
+        if not any(row.cells):
+            raise row.error("the cell is empty. Put a number there.")
+    return rows[:start], rows[start:]
+
+
+def _shape(row: Row) -> list[bool]:
+    """Which of the filled cells are numbers."""
+    return [is_number(cell) for cell in row.cells if cell]
+
+
+def _check_title(titles: list[Row], body: list[Row]) -> None:
+    """Skipping an entry would shift all the rest, so a title that may be one is refused, or at least told."""
+    for title in titles:
+        first = next(filter(None, title.cells))
+        if is_number(first):
+            # A title may well start with a year or a count.
+            _doubt(
+                title, body, refuse=not (first.isdigit() and int(first) > 1) or bool(re.search(r"[(\[]", title.text))
+            )
+        elif _FRACTION.search(title.text) and not re.search(r"[^\W\d]{3}", title.text):
+            _doubt(title, body, refuse=True)
+    title = titles[-1]
+    under_a_name = len(titles) > 1 and len(titles[-2].text.split()) == 1 and len(titles[-2].cells) == 1
+    if under_a_name and re.search(r"(?<!\w)\d", title.text) and len(_shape(body[0])) == 1:
+        _doubt(title, body, refuse=True)
+    elif _FRACTION.search(title.text) or re.fullmatch(r"[^\W\d]+\W*\s\d+", title.text):
+        _doubt(title, body, refuse=False)
+    labelled = not _shape(body[0])[0]
+    if labelled and len(title.cells) > 1 and title.cells[0] and _MISSING.fullmatch(title.cells[1]):
+        raise title.error("cell 2 is empty. Put a number there, or # before a title.")
+
+
+def _doubt(title: Row, body: list[Row], refuse: bool) -> None:
+    if refuse:
+        raise title.error(
+            f"{show(title.text)} may be a title or an entry, so the entries start there or at {show(body[0].text)}. "
+            "Put # before the words of a remark, or before the whole of a title."
+        )
+    _warn(f"{title.place}: {show(title.text)} is skipped as a title. If it is an entry, write the number alone.")
+
+
+def _is_header(body: list[Row]) -> bool:
+    """Whether the first row numbers the columns, as pandas does when they have no names."""
+    if len(body) < 2:
+        return False
+    first, names = body[0], [cell for cell in body[0].cells if is_number(cell)]
+    if not _counts(names):
+        return False
+    if names[0] == "0" and len(_shape(first)) < len(_shape(body[1])) and _shape(first) == [True] * len(names):
+        return True  # An index stands to the left of the columns.
+    following = [cell for cell in body[1].cells if is_number(cell)]
+    # Two numbers that count may be an index and its entry, and more may be the start of a list that goes on.
+    return len(names) > 2 and len(following) == len(names) and not _counts(names + following)
+
+
+def _may_be_header(body: list[Row], header: Row | None) -> bool:
+    if len(body) < 2:
+        return False
+    first, names = body[0], [cell for cell in body[0].cells if is_number(cell)]
+    if not all(_shape(first)) and len(names) == 1 and names[0].isdigit():
+        words = [len(row.text.split()) for row in body]
+        if words[0] > max(words[1:]):  # Such as "Bounds for model 2", above labelled rows.
+            return True
+    if header is not None or names != [str(k) for k in range(len(names))]:
+        return False
+    # pandas gives a point to all the numbers of a column, or to none.
+    return len({row.cells[-1].isdigit() for row in body[1:]}) == 1
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
+    if not cells or not all(map(is_number, cells)) or not (start := as_decimal(cells[0])).is_finite():
+        return False
+    return start in (0, 1) and all(as_decimal(cell) == k for k, cell in enumerate(cells, int(start)))
+
+
+def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
+    table = _aligned(body)
+    indexed = len(body) > 1 and len(table[0]) > 1 and _counts([cells[0] for cells in table])
+    if header is None or "," not in header.text:
+        _refuse_decimal_commas(body, indexed)
+    if len(body) == 1:
+        return _one_row(body[0], header)
+    columns = [list(column) for column in itertools.zip_longest(*table, fillvalue="")]
+    numeric = [k for k, column in enumerate(columns) if any(map(is_number, column))]
+    width = len(table[0])
+    named = header is not None and len(header.cells) >= width
+    if width > 1 and not (indexed or named) and len(numeric) == len(columns) and _is_wrapped(table, needed):
+        return [_entry(row, cells, k) for row, cells in zip(body, table, strict=True) for k in range(len(cells))]
+    kept = [k for k in numeric if not _counts(columns[k])] or numeric[-1:]
+    if not kept:
+        raise body[0].error(f"{show(body[0].text)} is not a number. Remove it, or put # before it.")
+    found = [[_entry(row, cells, k) for row, cells in zip(body, table, strict=True)] for k in kept]
+    if len(found) > 1:
+        options = " or ".join(
+            f"{_shown(entries)} in column {k + 1}" for k, entries in zip(kept[:3], found, strict=False)
+        )
+        raise body[0].error(
+            f"the entries could be {options}. Keep one column, with or without an index 0, 1, 2, ... or 1, 2, 3, ..."
+        )
+    if len(columns) == 1:
+        _warn_of_gaps(body)
+    for k in set(range(len(columns))) - set(numeric):
+        labels = all(columns[k]) and len(set(columns[k])) > 1
+        if k > kept[0] and not labels and not named:
+            _refuse_stray_text(body, columns[k])
+    return found[0]
+
+
+def _aligned(body: list[Row]) -> list[list[str]]:
+    """The cells, less the empty ones that end a row or that only pad the table."""
+    if (
+        len(body) > 1
+        and len({len(_shape(row)) for row in body}) == 1
+        and not any(re.search("[,;]", r.text) for r in body)
+    ):
+        return [[cell for cell in row.cells if cell] or [""] for row in body]
+    margin = min(len(list(itertools.takewhile(lambda cell: not cell, row.cells))) for row in body)
+    table = [row.cells[margin:] for row in body]
+    for cells in table:
+        while len(cells) > 1 and not cells[-1]:
+            cells.pop()
+    return [cells or [""] for cells in table]
+
+
+def _is_wrapped(table: list[list[str]], needed: int) -> bool:
+    """Whether the rows are the lines of one long list, rather than a table with several columns."""
+    widths = [len(cells) for cells in table]
+    if len(set(widths)) > 1:
+        return min(widths[:-1]) > 1 and (len(table) == 2 or widths[:2] != [2, 2] or len(table) < needed)
+    cells = list(itertools.chain(*table))
+    if widths[0] == 2 or not all(is_number(cell) and as_decimal(cell).is_finite() for cell in cells):
+        return False
+    values = list(map(as_decimal, cells))
+    return len(table) < needed or values in (sorted(values), sorted(values, reverse=True))
+
+
+def _one_row(row: Row, header: Row | None) -> list[Decimal]:
+    cells = _aligned([row])[0]
+    # The header may have an empty corner above an index, or a name for it.
+    has_corner = header is not None and not header.cells[0] and bool(row.cells[0])
+    has_index = header is not None and len(cells) == 2 and header.cells[0].lower() in ("i", "j", "l", "index")
+    under_numbers = header is not None and _counts(header.cells) and len(header.cells) < len(cells)
+    skipped = len(cells) > 1 and (has_corner or has_index or under_numbers or not is_number(cells[0]))
+    return [_entry(row, cells, k) for k in range(skipped, len(cells))]
+
+
+def _entry(row: Row, cells: list[str], k: int) -> Decimal:
+    if k >= len(cells) or not cells[k]:
+        raise row.error(f"cell {k + 1} is empty. Put a number there, or close the gap.")
+    if not is_number(cells[k]):
+        raise row.error(f"{show(cells[k])} is not a number. Remove it, or put # before it.")
+    value = as_decimal(cells[k])
+    if not value.is_finite() or value < 0:
+        raise row.error(f"entries must be finite and at least 0, found {value}.")
+    return value
+
+
+def _refuse_decimal_commas(body: list[Row], indexed: bool) -> None:
+    """0,5 may be one number or two; a point anywhere on the line settles it."""
+    for row in body:
+        separates = re.search(r"\d,\d", row.text) and not any("." in cell for cell in row.cells)
+        if separates and is_number(row.cells[0]):
+            like_a_fraction = re.search(r"(?<![\d,])0,\d|,0\d|[;\s]", row.text)
+            if like_a_fraction or (len(body) > 1 and not indexed):
+                raise row.error(f"{show(row.text)} may have decimal commas. Write decimals with a point.")
+
+
+def _refuse_stray_text(body: list[Row], column: list[str]) -> None:
+    """Words that are no labels may change an entry, as "%" and "thousand" do. Brackets mark a remark."""
+    for row, cell in zip(body, column, strict=True):
+        if cell and cell[0] not in "([":
+            raise row.error(f"{show(cell)} is not a number. Remove it, or put # before it.")
+
+
+def _warn_of_gaps(body: list[Row]) -> None:
+    """A spreadsheet saves an empty cell of a single column as an empty line."""
+    gaps = [row for row in body[1:] if row.after_gap]
+    if 0 < len(gaps) < len(body) - 1:
+        _warn(f"{gaps[0].place}: the empty line above is skipped. If it is a missing entry, put a number there.")
+
+
+def _shown(entries: list[Decimal]) -> str:
+    return f"[{', '.join(f'{entry:.6g}' for entry in entries[:_SHOWN])}{', ...' * (len(entries) > _SHOWN)}]"
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=3)

@@ -1,0 +1,181 @@
+import contextlib
+import io
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import evenly
+from evenly.cli import criteria
+from evenly.constructions.formats.cells import text_rows
+from evenly.constructions.formats.number_lists import listed_numbers
+
+VALUES = [0.75, 0.5, 0.125]
+
+
+def read(text, needed=3):
+    return [float(entry) for entry in listed_numbers(text_rows(text, "b.txt"), "b.txt", needed)]
+
+
+def saved(array, **options):
+    np.savetxt(file := io.StringIO(), array, **options)
+    return file.getvalue()
+
+
+def counted(values, start=1):
+    return range(start, start + len(values))
+
+
+def labelled(values):
+    return pd.Series(values, [f"rate, year {j}" for j in counted(values)], name="b")
+
+
+WRITERS = {
+    "series": lambda v: pd.Series(v).to_csv(),
+    "named": lambda v: pd.Series(v, name="b").to_csv(index=False),
+    "from 1": lambda v: pd.Series(v, counted(v)).to_csv(sep="\t"),
+    "named index": lambda v: pd.Series(v).rename_axis("j").to_csv(),
+    "no header": lambda v: pd.Series(v).to_csv(header=False),
+    "two indices": lambda v: pd.DataFrame({"j": counted(v), "b": v}).to_csv(),
+    "unnamed frame": lambda v: pd.DataFrame(dict(enumerate([counted(v), v]))).to_csv(),
+    "labels": lambda v: labelled(v).to_csv(),
+    "labels alone": lambda v: labelled(v).to_csv(header=False),
+    "across": lambda v: pd.DataFrame([v]).to_csv(),
+    "across, named": lambda v: pd.DataFrame({"b": v}).T.to_csv(),
+    "quoted": lambda v: pd.Series(v, counted(v), name="x").to_csv(quoting=1),
+    "decimal commas": lambda v: pd.Series(v, name="b").to_csv(sep=";", decimal=",", float_format="%.17e"),
+    "printed": lambda v: pd.DataFrame(v).to_string(float_format=lambda x: repr(float(x))),
+    "savetxt": lambda v: saved(v, header="b"),
+    "savetxt row": lambda v: saved([v], delimiter=","),
+    "savetxt index": lambda v: saved(np.column_stack([counted(v, 0), v])),
+    "array": lambda v: np.array2string(np.array(v), precision=20, floatmode="unique", max_line_width=40),
+    "json": lambda v: json.dumps({"b": v}, indent=1),
+    **{
+        f"json {orient}": lambda v, orient=orient: pd.DataFrame({"j": counted(v), "b": v}).to_json(orient=orient)
+        for orient in ("columns", "records", "split", "table", "values", "index")
+    },
+    "json series": lambda v: pd.Series(v).to_json(),
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@given(st.lists(st.integers(1, 10**7).map(lambda k: k / 1024 + 2**-10 * (k % 1024 == 0)), min_size=2, max_size=12))
+def test_what_pandas_and_numpy_write_is_read_back(writer, values):
+    assert read(WRITERS[writer](values), len(values)) == values
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"","x"\n"1",0.75\n"2",0.5\n"3",0.125',
+        '"x"\n"1" 0.75\n"2" 0.5\n"3" 0.125',
+        "[1] 0.750 0.500\n[3] 0.125",
+        "b <- c(0.75, 0.5, 0.125)",
+        "My bounds,,\n,,\n,j,b\n,1,0.75\n,2,0.5\n,3,0.125\n,,",
+        "\xa00.75\xa0\n0.5\u202f\n0.125",
+        "1\xa00.75\n2\t\t0.5\n3\t0.125",
+        "b1 = 0.75\nb2 = 0.5\nb3=0.125",
+        "0.75 rate\n0.5 drift\n0.125 long term mean",
+        "0.75\n0.5 (estimated)\n0.125",
+        "| j | b |\n|---|---|\n| 1 | 0.75 |\n| 2 | 0.5 |\n| 3 | 0.125 |",
+        "0    0.750\n1    0.500\n2    0.125\nName: b, dtype: float64",
+        "1,2,3\n0.75,0.5,0.125",
+        '"0,75"\n"0,5"\n"0,125"',
+        "7.5D-1, 0.5,\n0.125,",
+    ],
+)
+def test_tables_from_r_spreadsheets_and_people(text):
+    assert read(text) == VALUES
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0\n1\n0.5", [0, 1, 0.5]),
+        ("0.0\n0.5\n0.25", [0, 0.5, 0.25]),
+        ("b\n0\n0.5\n0.25", [0, 0.5, 0.25]),
+        ("1,1\n2,2\n3,6", [1, 2, 6]),
+        (",0\n0,1\n1,2\n2,3", [1, 2, 3]),
+        (",0\n0,0.5", [0.5]),
+        ("1\n720\n5\xa0040", [1, 720, 5040]),
+        ("1 0.5 0.7\n0.3 0.2 0.1", [1, 0.5, 0.7, 0.3, 0.2, 0.1]),
+    ],
+)
+def test_entries_that_resemble_headers_and_indices(text, values):
+    assert read(text, len(values)) == values
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0\n0.75\n0.5\n0.125", r"\[0, 0.75, 0.5, 0.125\] or \[0.75, 0.5, 0.125\]"),
+        ("name,0\nx,0.75\ny,0.5\nz,0.125", "header or data"),
+        ("Bounds for model 2\nx 0.75\ny 0.5\nz 0.125", "header or data"),
+        ("j,b,c\n1,0.7,3\n2,0.5,2\n3,0.1,1", r"\[0.7, 0.5, 0.1\] in column 2 or \[3, 2, 1\] in column 3"),
+        ("0.7 3 1\n0.5 2 1\n0.1 1 1", "could be"),
+        (",b\n0,0.7\n1,0.5\n3,0.1", "could be"),
+        ("0.7,,0.5,0.1", "line 1: cell 2 is empty"),
+        ("0.7\t\t0.5\t0.1", "line 1: cell 2 is empty"),
+        ("1,0.7\n2,\n3,0.1\n4,0.1", "line 2: cell 2 is empty"),
+        ("1,\n2,0.5\n3,0.1\n4,0.1", "line 1: cell 2 is empty"),
+        ("w,\nx,0.7\ny,0.5\nz,0.1", "line 1: cell 2 is empty"),
+        ("[null, 0.7, 0.5, 0.1]", "row 1: the cell is empty"),
+        ("[0.7, null, 0.5, 0.1]", "row 2: cell 1 is empty"),
+        ("0.8 (largest)\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
+        ("1 first\n0.7\n0.5\n0.1", "a title or an entry"),
+        ("O.8\n0.7\n0.5\n0.1", "a title or an entry"),
+        ("Infinity\n0.7\n0.5\n0.1", "must be finite"),
+        ("0.7\n50 %\n0.1", "line 2: '%' is not a number"),
+        ("70 %\n50 %\n10 %", "line 1: '%' is not a number"),
+    ],
+)
+def test_doubts_are_refused(text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0.75\n0.5\n0.125\n0.1", "4 entries, of which only the first 3"),
+        ("2024 results\n0.75\n0.5\n0.125", "skipped as a title"),
+        ("largest: 0.8\n0.75\n0.5\n0.125", "skipped as a title"),
+        ("0.75\n0.5\n\n0.125", "line 4: the empty line"),
+    ],
+)
+def test_nothing_is_skipped_in_silence(text, message):
+    with pytest.warns(UserWarning, match=message):
+        assert read(text)[:3] == VALUES
+
+
+@given(st.lists(st.text('0012.,,;\t\n\n "[]{}:ae-', max_size=14), min_size=25, max_size=25))
+def test_any_text_gives_entries_or_a_refusal(texts):
+    for text in texts:
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            assert min(read(text)) >= 0
+
+
+def test_options_take_arrays_and_json(tmp_path):
+    np.save(tmp_path / "b.npy", np.array([[0], [2], [5]]))
+    (tmp_path / "b.json").write_text("[0, 2, 5]")
+    for name in ("b.npy", "b.json"):
+        assert criteria.terms(str(tmp_path / name), 3) == [0, 2, 5]
+
+
+@pytest.mark.parametrize("first", ["Product:0:1,0.5", "PRODUCT : 0 : 1, 0.5", "Product: a title\nproduct:0:1,0.5"])
+def test_specifications_in_any_capitals(tmp_path, first):
+    (path := tmp_path / "w.txt").write_text(f"{first}\norder-dependent:0:0,0.25")
+    weights, rule = criteria.weights([str(path)], None, 2), evenly.Lattice(13, [1, 5])
+    expected = evenly.ProductWeights([1, 0.5]) + evenly.OrderWeights([0, 0.25])
+    assert evenly.merit(rule, weights) == evenly.merit(rule, expected)
+
+
+@pytest.mark.parametrize("first", ["prodcut:0:1,0.5", "order dependent: 0: 1, 0.5", "1, 0.5", "0.5 for the first"])
+def test_a_damaged_first_specification_is_no_title(cli, first):
+    Path("w.txt").write_text(f"{first}\norder-dependent:0:0,0.25")
+    assert "w.txt, line 1" in cli("build", "lattice", "--n", 13, "--dim", 2, "--weights", "w.txt").err
