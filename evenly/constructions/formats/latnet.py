@@ -1,5 +1,6 @@
 """LatNet Builder's output.txt, in all its styles. An interlaced rule is stored as its components."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -28,13 +29,29 @@ def read_latnet(document: Document, style: str) -> DigitalNet:
         return interlace(nets.polynomial_rule(document, count, {}), factor)
     if style in ("sobol", "soboljk"):
         sized = len(document.peek().fields) == 1 and (document.peek().comment or document.peek().fields != ["1"])
-        m = document.value("the number of columns", 0, MAX_COLUMNS) if sized else 32
+        m = document.value("the number of columns", 0, MAX_COLUMNS) if sized else _columns_in_command(document)
         lines = document.body(count - 1)
         return interlace(nets.direction_numbers(lines, m, bool(lines) and len(lines[0].fields) > 1), factor)
     m, digits = document.value("the number of columns", 1, MAX_COLUMNS), document.value("the number of digits", 1, 64)
     if style == "randomized":  # The original and the scrambling matrices come first.
         document.body(2 * count, last=False)
     return interlace(nets.matrices(document.body(count), m, digits), factor)
+
+
+def _columns_in_command(document: Document) -> int:
+    """Older Sobol' output has its size only in the command that made it. Failing that, it has the usual 32 columns."""
+    size = re.search(
+        r"(?:^|\s)(?:-s|--size[-\w]*)[\s=\"']*(\d{1,19})(?:\^(\d{1,2}))?", document.record().get("command", "")
+    )
+    if size is None:
+        return 32
+    n = int(size[1]) ** int(size[2] or 1)
+    if n.bit_count() != 1 or n > 2**MAX_COLUMNS:
+        raise ValueError(
+            f"{document.source}: its command has {size[0].strip()}, but a net's size is a power of two up to "
+            f"2^{MAX_COLUMNS}. Correct the command."
+        )
+    return n.bit_length() - 1
 
 
 def default_style(point_set: Any) -> str:
