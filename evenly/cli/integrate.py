@@ -15,7 +15,7 @@ import evenly
 from evenly.cli import criteria
 from evenly.cli.ending import FAILED
 from evenly.cli.options import Dim, Json, Randomize, Seed, count_option
-from evenly.cli.points import SEQUENCES, stored_rule
+from evenly.cli.points import integration_rule
 from evenly.cli.reporting import print_json
 from evenly.cli.user_code import integrand, output_aside
 from evenly.cli.workers import placement
@@ -89,7 +89,7 @@ def run(
             max_evals=max_evals,
             confidence=confidence,
             method=method,
-            points=stored_rule(points, where["dim"] if points in SEQUENCES else None) if points else None,
+            points=integration_rule(points, where["dim"], n) if points else None,
             derivative_bounds=criteria.derivative_bounds(b, B, where["dim"]),
             randomize=randomize,
             vectorized=vectorized,

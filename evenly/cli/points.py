@@ -9,6 +9,7 @@ import typer
 
 import evenly
 from evenly.cli.options import Dim, Format, Randomize, Seed, Source, count_option
+from evenly.constructions.formats.lattices import MissingSizeError
 from evenly.constructions.formats.tables import save_points, write_points
 from evenly.integrate.rules import general_lattice
 from evenly.randomize.named import nested, randomized
@@ -37,7 +38,7 @@ def run(
     """Write points, one in each row: as CSV on standard output, or to a file."""
     if source in _BUILT_IN and (dim is None or n is None):
         raise ValueError(f"{source} needs --dim and --n, such as --dim 5 --n 2^10.")
-    point_set = named_point_set(source, dim, n and start + n, interlacing, embedded, format, randomize, seed)
+    point_set = named_point_set(source, dim, n, interlacing, embedded, format, randomize, seed, start=start)
     stop = point_set.n if n is None else start + n
     integer("--start plus --n", stop, start, point_set.n, "That is the size of this point set.")
     with Progress("Writing points", None if output else False) as bar:
@@ -57,14 +58,16 @@ def named_point_set(
     randomize: str | None = None,
     seed: int | None = None,
     ordered: bool = False,
+    start: int = 0,
 ) -> evenly.PointSet:
-    """The set whose first n points are wanted. If `ordered`, a file's lattice is embedded where it can be."""
+    """The set of which n points from `start` are wanted. If `ordered`, a file's lattice is embedded where it can be."""
+    stop = n and start + n
     if seed is not None and randomize is None:
         raise ValueError("--seed has no effect on unrandomized points. Add --randomize, such as --randomize lms.")
     if interlacing > 1 and source in ("lattice", "halton"):
         raise ValueError("--interlacing applies to digital nets only. Leave it out.")
     if source not in _BUILT_IN:
-        point_set = _from_file(source, dim and dim * interlacing, n, embedded, format, ordered)
+        point_set = _in_order(whole_rule(source, dim and dim * interlacing, n, format), source, stop, embedded, ordered)
     elif dim is None:
         raise ValueError(f"{source} needs --dim, such as --dim 5.")
     elif source == "sobol":
@@ -72,7 +75,7 @@ def named_point_set(
     elif source == "halton":
         point_set = evenly.Halton(dim)
     else:
-        point_set = general_lattice(integer("--dim", dim, 1, MAX_DIM), n or 1)
+        point_set = general_lattice(integer("--dim", dim, 1, MAX_DIM), stop or 1)
     if interlacing > 1:
         point_set = evenly.interlace(point_set, interlacing)  # type: ignore[arg-type]
     return randomized(point_set, randomize or "none", generator(seed))
@@ -86,10 +89,22 @@ def stored_rule(source: str, dim: int | None, n: int | None = None, format: str 
     return net if n is None else net._coarsened(n)
 
 
-def _from_file(
-    path: str, dim: int | None, n: int | None, embedded: bool, format: str | None, ordered: bool
-) -> evenly.PointSet:
-    point_set = evenly.load(path, format=format, dim=dim)
+def integration_rule(source: str, dim: int, budget: int | None) -> Any:
+    """What --points names: the sequence in `dim` dimensions, or all of a file's rule."""
+    return stored_rule(source, dim) if source in SEQUENCES else whole_rule(source, None, budget)
+
+
+def whole_rule(path: str, dim: int | None, n: int | None, format: str | None = None) -> Any:
+    """All that a file holds, where --n counts the points to use. It is also the size of a vector that has none."""
+    try:
+        return evenly.load(path, format=format, dim=dim)
+    except MissingSizeError:
+        if n is None:
+            raise
+    return evenly.load(path, format=format, dim=dim, n=n)
+
+
+def _in_order(point_set: Any, path: str, n: int | None, embedded: bool, ordered: bool) -> evenly.PointSet:
     if not isinstance(point_set, evenly.PointSet):
         raise ValueError(f"{path} holds no single point set. See evenly convert.")
     if ordered:

@@ -1,27 +1,43 @@
 """A parameter file as a sequence of rows of numbers, with the comments around them."""
 
+import itertools
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from evenly.constructions.formats.text import Line
-from evenly.runtime.checks import show
+from evenly.constructions.formats.text import Line, read_text, split_lines
+from evenly.runtime.checks import MAX_DIM, show
 
 VERSION = 1
 _STAMP = "evenly format"
+_LONGEST_VECTOR = 32 * MAX_DIM  # Characters. The text of a longer file is not kept beside its lines.
 
 
 class Document:
     """Reads a file's header values and body rows in turn; every error gives its line."""
 
-    def __init__(self, source: str, lines: list[Line], n: int | None = None) -> None:
-        #: `n` is the size that the user gave, for a file that has none.
-        self.source, self.name, self.n = source, Path(source).name, n
-        self.rows = [line for line in lines if line.fields]
-        if not self.rows:
-            raise ValueError(f"{source} holds no numbers. Give a file with a lattice or a digital net.")
-        self.comments = [line.comment for line in lines if line.number < self.rows[0].number]
+    def __init__(self, source: str, lines: list[Line], n: int | None = None, table: str = "") -> None:
+        #: `n` is the size that the user gave, for a file that has none. `table` is the text, if it may be a vector's.
+        self.source, self.name, self.n, self.table = source, Path(source).name, n, table
+        self.rows = [line for line in lines if line.text]
+        self.comments = [line.comment for line in itertools.takewhile(lambda line: not line.text, lines)]
         self._lines, self._next = lines, 0
+
+    @staticmethod
+    def open(path: str | os.PathLike[str], n: int | None) -> "Document":
+        """The document in a file."""
+        source, text = os.fspath(path), read_text(path)
+        return Document(source, list(split_lines(text, source)), n, text if len(text) <= _LONGEST_VECTOR else "")
+
+    def doubtful_titles(self) -> list[Line]:
+        """The titles that start with numbers, and so may be data with a remark."""
+        return [line for line in self._lines[: len(self.comments)] if line.as_data() is not line]
+
+    def with_titles_as_data(self) -> "Document":
+        """This document if those titles are data."""
+        lines = [line.as_data() for line in self._lines]
+        return Document(self.source, lines, self.n, "\n".join(line.text for line in lines) if self.table else "")
 
     def value(self, what: str, low: int, high: int) -> int:
         """The next header value, alone on its line."""
@@ -102,9 +118,13 @@ def bounded(line: Line, what: str, value: int, low: int, high: int) -> int:
 
 def entries(line: Line, what: str, count: int, low: int, high: int) -> list[int]:
     """The `count` integers of a row."""
-    if len(line.fields) != count:
-        raise line.error(f"expected {count} value{'s' * (count != 1)}, found {len(line.fields)}.")
-    return [bounded(line, what, value, low, high) for value in line.integers()]
+    values = line.integers()
+    if len(values) != count:
+        raise line.error(f"expected {count} value{'s' * (count != 1)}, found {len(values)}.")
+    if min(values) < low or max(values) > high:
+        for value in values:
+            bounded(line, what, value, low, high)
+    return values
 
 
 def compose(
