@@ -1,8 +1,10 @@
 """Integration with a proven error bound, from bounds on the integrand's derivatives."""
 
+import functools
 import math
 import numbers
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,9 @@ import numpy as np
 from evenly.constructions.arithmetic import is_prime
 from evenly.constructions.bounds.assumption import DerivativeBounds
 from evenly.constructions.bounds.best import alternate, best_fit
+from evenly.constructions.bounds.dcbc import double_cbc
 from evenly.constructions.bounds.guarantee import Fit, Fitter
+from evenly.constructions.bounds.icbc import START, theory_weights
 from evenly.integrate.audit.review import Audit
 from evenly.integrate.driver import Outcome
 from evenly.integrate.estimate import Estimate
@@ -23,6 +27,9 @@ from evenly.integrate.stopping import FEWEST_REPLICATES
 _FIRST_SIZE = 61
 _THOROUGH_UP_TO = 2**14  # Larger lattices take their first weights from one of this size.
 _LARGEST = 2**22
+_PROBE_SIZE = 251  # Small enough to cost little beside any run that is worth sparing.
+_PROBE_SLACK = 2  # What better weights and luck may gain on the probe's bound.
+_CHEBYSHEV = 10  # A first look at the value is within so many bounds of it, 99 times in 100.
 
 
 def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
@@ -33,11 +40,17 @@ def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
     wanted = 0.0 if goal.fixed else math.inf if goal.rtol is not None else float(np.min(goal.atol))  # type: ignore[arg-type]
     history: list[Estimate] = []
     bound, description = math.nan, ""
+    tolerance = wanted if not goal.fixed else math.inf  # As far as it is known.
     try:
         while True:
             left = run.left
             target = wanted / volume * math.sqrt(FEWEST_REPLICATES)
-            fit, reached = planner.reaching(target, max(1, min(left // FEWEST_REPLICATES, _LARGEST)))
+            limit = max(1, min(left // FEWEST_REPLICATES, _LARGEST))
+            doubt = planner.out_of_reach(tolerance, volume, limit, left)
+            if doubt and history:
+                history[-1] = replace(history[-1], doubt=history[-1].doubt or doubt)
+                break
+            fit, reached = (planner.probe, True) if doubt else planner.reaching(target, limit)
             size, single = fit.lattice.n, volume * fit.bound(bounds, False)
             needed = math.ceil(min(single / wanted, 1e9) ** 2) if wanted else left
             shifts = min(
@@ -49,7 +62,10 @@ def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
             bound = single / math.sqrt(shifts)
             description = f"A lattice built for the derivative bounds: {shifts:,} shifts of {size:,} points."
             allowed = goal.allowed(last.value)
-            if goal.fixed or last.final or not reached or run.left < 2 * last.count:
+            tolerance = float(goal.allowed(np.abs(last.value) + _CHEBYSHEV * bound).min())
+            if doubt:
+                history[-1] = replace(last, doubt=last.doubt or doubt)
+            if doubt or goal.fixed or last.final or not reached or run.left < 2 * last.count:
                 break
             if bound <= allowed.min() and goal.met(last):
                 break
@@ -71,6 +87,29 @@ class _Planner:
     def __init__(self, bounds: DerivativeBounds, report: Callable[[float, float], None]) -> None:
         self._bounds, self._report = bounds, report
         self._fits: list[tuple[Fit, float]] = []
+
+    @functools.cached_property
+    def probe(self) -> Fit:
+        """A small lattice from two passes of CBC, whose bound is close to the best for its size."""
+        with np.errstate(all="ignore"):
+            bounds, fitter = self._bounds, Fitter(_PROBE_SIZE, self._bounds.dim, self._report)
+            fits = [fitter.fit(theory_weights(bounds, START)), double_cbc(fitter, bounds, bounds.log_B, 0.0)]
+            return min(fits, key=lambda fit: fit.bound(bounds, False))
+
+    def out_of_reach(self, tolerance: float, volume: float, limit: int, budget: int) -> str:
+        """Why no lattice of up to `limit` points can guarantee the tolerance, if a long search can be spared."""
+        if limit <= _THOROUGH_UP_TO or tolerance == math.inf:
+            return ""
+        with np.errstate(all="ignore"):  # No such bound falls faster than 1 / n.
+            single = volume * self.probe.bound(self._bounds, False) * _PROBE_SIZE / limit
+        least = single / math.sqrt(budget / limit) / _PROBE_SLACK
+        if not least > tolerance:
+            return ""
+        return (
+            f"The tolerance {tolerance:.2g} is out of reach: with {budget:,} evaluations, the guaranteed error would "
+            f"stay above {least:.1g}, so only a small lattice was run. Loosen rtol or atol, sharpen the bounds, "
+            "or give n to spend a fixed budget."
+        )
 
     def reaching(self, target: float, limit: int) -> tuple[Fit, bool]:
         """A lattice of at most `limit` points, not much larger than a bound of `target` needs; and if it has that."""

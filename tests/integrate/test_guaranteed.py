@@ -54,6 +54,20 @@ def test_a_guarantee_out_of_reach():
     assert r.n_evals <= 5000
 
 
+@pytest.mark.parametrize("goal", [{"atol": 1e-12}, {"rtol": 1e-12}])
+def test_a_guarantee_far_out_of_reach_spares_the_search(goal):
+    with pytest.warns(evenly.IntegrationWarning, match="1e-12 is out of reach"):
+        r = evenly.integrate(product, 10, derivative_bounds=B, rng=0, **goal)
+    assert not r.converged
+    assert r.n_evals < 5000
+    assert abs(r.value - 1) < 3 * r.bound
+
+
+def test_a_guarantee_just_within_reach_is_sought():
+    best = evenly.integrate(product, 10, derivative_bounds=B, n=2**18, rng=0).bound
+    assert evenly.integrate(product, 10, derivative_bounds=B, atol=4 * best, max_evals=2**18, rng=0).converged
+
+
 def test_a_box_scales_the_bound():
     cube = evenly.integrate(product, 10, derivative_bounds=B, n=1000, rng=0)
     box = evenly.integrate(lambda x: product(x / 2), 10, bounds=(0, 2), derivative_bounds=B / 2, n=1000, rng=0)

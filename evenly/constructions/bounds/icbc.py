@@ -13,7 +13,7 @@ from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.sequences import SequenceLike
 from evenly.runtime.progress import Progress
 
-_START, _LOWEST, _ROUNDS = 0.75, 0.501, 8
+START, _LOWEST, _ROUNDS = 0.75, 0.501, 8
 
 
 def icbc(n: int, b: SequenceLike, B: SequenceLike | None = None, *, progress: bool | None = None) -> Guarantee:
@@ -34,7 +34,7 @@ def icbc(n: int, b: SequenceLike, B: SequenceLike | None = None, *, progress: bo
 
 def iterated_cbc(fitter: Fitter, bounds: DerivativeBounds) -> tuple[Fit, float]:
     """Algorithm 4 of the paper. The iteration can cycle, so the best pair that it meets is returned."""
-    lambda_, met = _START, {}
+    lambda_, met = START, {}
     for _ in range(_ROUNDS):
         fit = fitter.fit(theory_weights(bounds, lambda_))
         if not fit.merit:
