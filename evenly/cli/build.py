@@ -44,7 +44,7 @@ def run(
     B: criteria.OrderBounds = None,
     algorithm: Annotated[str, typer.Option(help="With --b: best-bound, dcbc or icbc.")] = "best-bound",
     alpha: Annotated[float, typer.Option(help="For random-prime, the smoothness.")] = 1,
-    force: Annotated[bool, typer.Option("--force", help="Start even a search of over six hours.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Start even a very long or large search.")] = False,
     seed: Seed = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The file to save the rule in.")] = None,
     json: Json = False,

@@ -90,7 +90,7 @@ def build(
     keep
         Keep every candidate's merit, in `stages`.
     force
-        Start even a search that is estimated to take more than six hours.
+        Start even a search that is estimated to take more than six hours, or that may not fit in memory.
 
     >>> found = evenly.build("lattice", 1021, 4, lambda j: 1 / j**2)
     >>> found.point_set, round(found.merit, 6)
@@ -131,7 +131,7 @@ def build(
     criterion = Criterion.of(domain, weights, norm, embedded, levels, combiner, filters)
     seed = replayable_seed(rng) if strategy.random else None
     with np.errstate(all="ignore"), Progress("Searching", progress) as bar:
-        objective = criterion.objective()
+        objective = criterion.objective(bool(force))
         strategy.require_feasible(domain, objective, force)
         vector, objective, stages = strategy.run(domain, objective, generator(seed), bar.update)
         value = reported(objective)

@@ -42,7 +42,7 @@ def parse_flags(args: list[str]) -> argparse.Namespace:
     add("-O", "--output-style", dest="style")
     add("--merit-digits-displayed", dest="digits", type=int, default=6)
     add("--seed", type=int, default=0, help="for random searches; 0 by default")
-    add("--force", action="store_true", help="start even a search of over six hours")
+    add("--force", action="store_true", help="start even a very long or large search")
     add("--json", action="store_true", help="print one JSON object and nothing else")
     add("--version", action="version", version=f"evenly {evenly.__version__}")
     return parser.parse_args(args)

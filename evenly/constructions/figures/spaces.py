@@ -18,6 +18,11 @@ from evenly.runtime.compiled import Ints, Reals, Reals2Out, kernel
 Components = NDArray[Any]
 
 
+def wide_length(n: int, alpha: float) -> int:
+    """The digits that leave 45 bits of a merit that cancels down to n^-alpha."""
+    return digits_for(alpha * math.log2(n) + 45)
+
+
 class Space(ABC):
     """The stored points of an n-point rule and a kernel's values on them.
 
@@ -33,7 +38,7 @@ class Space(ABC):
     def __init__(self, n: int, counts: NDArray[np.float64], fixed: int, offset: float, alpha: float) -> None:
         self.n, self.fixed, self.offset = n, fixed + 1, offset
         self.counts = np.concatenate([[-n if offset else 0], counts])
-        self.length = digits_for((alpha + bool(offset)) * math.log2(n) + 45)
+        self.length = wide_length(n, alpha + bool(offset))
 
     @abstractmethod
     def _values(self) -> NDArray[np.float64]:

@@ -61,10 +61,10 @@ class Criterion:
     def _coordinates(self) -> int:
         return self.domain.dim // self.domain.components_per_weight
 
-    def objective(self) -> Objective:
+    def objective(self, force: bool | None = None) -> Objective:
         """A fresh objective, with no coordinates yet."""
         table = tabulate(self.weights, self._coordinates)
-        return Objective.of(self.domain, table, self.tiers, self.filters, self.combiner, self.norm)
+        return Objective.of(self.domain, table, self.tiers, self.filters, self.combiner, self.norm, force)
 
     def describe(self) -> dict[str, str]:
         """The criterion in words, for a file."""

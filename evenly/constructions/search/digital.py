@@ -73,6 +73,11 @@ class DigitalDomain(Domain):
         self.m, self.weighted = self.n.bit_length() - 1, figure != "t-value"
         self.components_per_weight = self._factor if is_interlaced_figure(figure) else 1
         self.normalizable = self._phi is not None and self._phi.name[:2] not in ("R", "IC")
+        if not self.by_projection:
+            self.smoothness = self._phi.decay if self._phi else int(figure[1])
+
+    def stored_points(self, n: int) -> int:
+        return 0 if self.by_projection else n
 
     def _columns(self, m: int, components: Components) -> NDArray[np.uint64]:
         """The matrices of the level with 2^m points. By default a component begins with its columns."""

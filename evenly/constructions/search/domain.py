@@ -29,6 +29,12 @@ class Domain(ABC):
     components_per_weight = 1
     #: Whether the figure combines its levels inside each projection, by `joined_evaluator`.
     by_projection = False
+    #: The alpha for which a kernel figure falls like n^-alpha.
+    smoothness = 0.0
+
+    @abstractmethod
+    def stored_points(self, n: int) -> int:
+        """The length of the vectors that the figure keeps for the level with n points."""
 
     @abstractmethod
     def count(self, j: int) -> int:

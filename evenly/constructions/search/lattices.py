@@ -72,6 +72,7 @@ class Lattices(Domain):
                 f"A lattice with {self._start.n} points and {self._start.dim} dimensions extends to a multiple of "
                 f"{self._start.n} points and at least {self._start.dim} dimensions, not to {self.n} and {dim}."
             )
+        self.smoothness = kernel.alpha if kernel else 0.0
         self._symmetric = kernel is None or kernel.symmetric(self.n)
         coprime = bool((np.gcd(self._start.generating_vector, self._start.n) == 1).all()) and self._start.n > 1
         self.fast = fft and kernel is not None and self._symmetric and coprime and prime_power(self.n) is not None
@@ -79,6 +80,9 @@ class Lattices(Domain):
     @functools.cached_property
     def _units(self) -> Components:
         return unit_classes(self.n) if self._symmetric else units(self.n)
+
+    def stored_points(self, n: int) -> int:
+        return 0 if isinstance(self._figure, Spectral) else n // (1 + self._symmetric)
 
     def count(self, j: int) -> int:
         if j >= self._start.dim:

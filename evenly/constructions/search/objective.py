@@ -14,6 +14,7 @@ from evenly.constructions.figures.evaluator import Evaluator, Scan
 from evenly.constructions.figures.spaces import Components
 from evenly.constructions.search.domain import Domain
 from evenly.constructions.search.filters import AverageBound, Filter, Level, LowPass, Normalizer
+from evenly.constructions.search.memory import require_memory
 from evenly.constructions.weights import WeightTable
 
 Combiner: TypeAlias = str | Callable[[NDArray[np.float64]], Any]
@@ -59,9 +60,11 @@ class Objective:
         filters: Sequence[Filter] = (),
         combiner: Combiner = "max",
         norm: float = 2,
+        force: bool | None = None,
     ) -> Self:
-        """The domain's figure on the given levels, by default on the whole rule."""
+        """The domain's figure on the given levels, by default on the whole rule. `force` is `require_memory`'s."""
         tiers = tiers or [Tier(None, domain.n)]
+        require_memory(domain, [tier.n for tier in tiers], force)
         if domain.by_projection and isinstance(combiner, str) and not filters:
             levels = {tier.n.bit_length() - 1: tier.weight for tier in tiers}
             evaluators, tiers = (
