@@ -26,7 +26,7 @@ class Terms:
         elif isinstance(terms, numbers.Real | Decimal):
             self.default = terms  # type: ignore[assignment]
         elif isinstance(terms, Iterable) and not isinstance(terms, str | bytes | dict):
-            self._listed = tuple(terms.tolist() if isinstance(terms, np.ndarray) else terms)
+            self._listed = _entries(name, terms)
         else:
             raise TypeError(f"{name} must be a number, a sequence or a function of the index, got {show(terms)}.")
         self.take(len(self._listed))
@@ -76,6 +76,16 @@ class Terms:
         """The first few of `count` terms."""
         shown = [f"{math.exp(log):.6g}" if log < 700 else "huge" for log in self.logs(min(count, 8))]
         return f"[{', '.join(shown)}{', ...' * (count > 8)}]"
+
+
+def _entries(name: str, terms: Iterable[Any]) -> tuple[Any, ...]:
+    """The listed values. Iterating over a data frame would give the names of its columns instead."""
+    if getattr(terms, "ndim", 1) == 2:
+        table = np.asarray(terms)
+        if 1 not in table.shape:
+            raise TypeError(f"{name} must be one row or one column, got the shape {table.shape}. Select a column.")
+        terms = table.ravel()
+    return tuple(terms.tolist() if isinstance(terms, np.ndarray) else terms)
 
 
 def _log(term: Any) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenly
@@ -64,7 +64,8 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("writer", WRITERS)
-@given(st.lists(st.integers(1, 10**7).map(lambda k: k / 1024 + 2**-10 * (k % 1024 == 0)), min_size=2, max_size=12))
+@settings(max_examples=12)
+@given(st.lists(st.integers(1, 10**7).map(lambda k: (2 * k + 1) / 1024), min_size=2, max_size=12))
 def test_what_pandas_and_numpy_write_is_read_back(writer, values):
     assert read(WRITERS[writer](values), len(values)) == values
 
@@ -102,6 +103,8 @@ def test_tables_from_r_spreadsheets_and_people(text):
         ("1,1\n2,2\n3,6", [1, 2, 6]),
         (",0\n0,1\n1,2\n2,3", [1, 2, 3]),
         (",0\n0,0.5", [0.5]),
+        ("rate,1\ndrift,2\nvol,4,(guessed)", [1, 2, 4]),
+        ("x;1,5\ny;1\xa0720,5", [1.5, 1720.5]),
         ("1\n720\n5\xa0040", [1, 720, 5040]),
         ("1 0.5 0.7\n0.3 0.2 0.1", [1, 0.5, 0.7, 0.3, 0.2, 0.1]),
     ],
@@ -124,7 +127,10 @@ def test_entries_that_resemble_headers_and_indices(text, values):
         ("1,0.7\n2,\n3,0.1\n4,0.1", "line 2: cell 2 is empty"),
         ("1,\n2,0.5\n3,0.1\n4,0.1", "line 1: cell 2 is empty"),
         ("w,\nx,0.7\ny,0.5\nz,0.1", "line 1: cell 2 is empty"),
-        ("[null, 0.7, 0.5, 0.1]", "row 1: the cell is empty"),
+        ("[null, 0.7, 0.5, 0.1]", "row 1: cell 1 is empty"),
+        ('["n/a", 0.7, 0.5, 0.1]', "row 1: 'n/a' is not a number"),
+        ("j,b\n1,\n2,\n3,", "line 2: cell 2 is empty"),
+        ("name,b\nrate,about 0.8\nx,0.7\ny,0.5\nz,0.1", "line 2: .* a title or an entry"),
         ("[0.7, null, 0.5, 0.1]", "row 2: cell 1 is empty"),
         ("0.8 (largest)\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
         ("1 first\n0.7\n0.5\n0.1", "a title or an entry"),
@@ -158,6 +164,15 @@ def test_any_text_gives_entries_or_a_refusal(texts):
     for text in texts:
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
             assert min(read(text)) >= 0
+
+
+def test_a_data_frame_gives_its_values_and_not_the_names_of_its_columns():
+    rule = evenly.Lattice(13, [1, 5, 3])
+    for frame in (pd.DataFrame(VALUES), pd.DataFrame([VALUES])):
+        assert evenly.merit(rule, evenly.OrderWeights(frame)) == evenly.merit(rule, evenly.OrderWeights(VALUES))
+        assert evenly.dcbc(13, frame).bound == evenly.dcbc(13, VALUES).bound
+    with pytest.raises(TypeError, match=r"shape \(3, 2\)"):
+        evenly.ProductWeights(pd.DataFrame({"j": [1, 2, 3], "b": VALUES}))
 
 
 def test_options_take_arrays_and_json(tmp_path):

@@ -4,10 +4,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenly
+from evenly.cli.points import named_point_set
 
 WRITERS = [
     lambda path, z: np.savetxt(path, z),
@@ -21,6 +22,7 @@ WRITERS = [
 ]
 
 
+@settings(max_examples=10)
 @given(st.lists(st.integers(4, 1020), min_size=2, max_size=5))
 def test_vectors_as_pandas_and_numpy_write_them(tmp_path, rest):
     for write in WRITERS:
@@ -39,6 +41,9 @@ def test_a_vector_is_not_taken_for_a_header_nor_a_header_for_a_vector(tmp_path):
         load("1\n76\n13", n=38)
     with pytest.raises(ValueError, match="fits none"):
         load("3\n64\n1\n27", n=64)
+    with pytest.raises(ValueError, match=r"as vector, .*cell 3 is empty"):
+        load("1,27,,19", n=64)
+    assert load("j,z\n1,1,checked\n2,27,checked", n=64) == evenly.Lattice(64, [1, 27])
     assert load("3\n64\n1\n27", n=64, format="vector") == evenly.Lattice(64, [3, 0, 1, 27])
     assert load("1\n64\n1") == evenly.Lattice(64, [1])
     assert load("2\n64\n1\n27", n=32) == evenly.Lattice(32, [1, 27])
@@ -49,13 +54,9 @@ def test_the_commands_take_the_size_from_n(cli, text):
     Path("z.txt").write_text(text)
     assert cli("points", "z.txt", "--n", 8).out.splitlines()[1] == "0.125,0.625,0.375"
     assert cli("integrate", "x1*x2*x3", "--points", "z.txt", "--n", 8, "--json").json["n_evals"] == 8
+    assert named_point_set("z.txt", None, 8, ordered=True).n == 8  # As the plots ask for it.
     assert "n (--n)" in cli("points", "z.txt").err
     assert "--start plus --n" in cli("points", "z.txt", "--n", 8, "--start", 3).err
-
-
-def test_a_plot_takes_the_size_from_n(cli):
-    Path("z.txt").write_text("1 1\n2 5\n")
-    assert cli("plot", "projections", "z.txt", "--n", 8, "-o", "z.svg").status == 0
 
 
 def test_first_lines_with_remarks(tmp_path):

@@ -34,7 +34,7 @@ class DerivativeBounds:
         """The bounds that a user's `b` and `B` describe."""
         if dim is None and not isinstance(b, Sized):
             raise TypeError(f"b must be a sequence with one bound for each variable, got {show(b)}.")
-        size = len(b) if dim is None else dim  # type: ignore[arg-type]
+        size = getattr(b, "size", None) or len(b) if dim is None else dim  # type: ignore[arg-type]
         dim = checked_dimension(size, ordered=B is not None)
         log_b = Terms("b", b).logs(dim)
         # Raising a bound keeps it true, and this keeps the weights within the range of doubles.

@@ -10,8 +10,8 @@ import numpy as np
 from evenly.constructions.formats.text import MAX_BYTES, is_number, numbered_lines, refuse_missing
 from evenly.runtime.checks import show
 
-# Lines that printing adds: Markdown's rule under a header, and pandas' note under a series.
-_DECORATION = re.compile(r"[ |:+]*[-=]{3}[-= |:+]*|(.*, )?dtype: \w+")
+# Lines that printing adds: Markdown's fences and rules, and pandas' note under a series.
+_DECORATION = re.compile(r"```\w*|[ |:+]*[-=]{3}[-= |:+]*|(.*, )?dtype: \w+")
 # A list as Python, NumPy, R or MATLAB shows it, perhaps with a name.
 _BRACKETED = re.compile(r"(?:\w+\s*(?:=|<-)\s*)?(?:(?:np\.)?array|c)?[(\[{]+([^\[\](){}]*)[)\]}]+;?")
 _DIGIT_GROUPS = re.compile(r"(?<![\d.,])\d{1,3}(?:[\xa0\u2009\u202f]\d{3})+(?!\d)")
@@ -28,6 +28,8 @@ class Row:
     cells: list[str]
     #: Whether an empty line comes just before it.
     after_gap: bool = False
+    #: JSON and arrays have no titles.
+    may_be_title: bool = True
 
     def error(self, message: str) -> ValueError:
         """An error that points here."""
@@ -41,11 +43,14 @@ def text_rows(text: str, source: str) -> list[Row]:
     if listed := _BRACKETED.fullmatch(text.strip()):
         content = " ".join(listed[1].split())
         return [Row(source, content, _cells(content, re.compile(",")))] if content else []
-    rows, after_gap = [], False
+    rows, after_gap, punctuated = [], False, "," in text or ";" in text
     for number, raw in numbered_lines(text):
         refuse_missing(raw, source, number)
         content = raw.partition("#")[0].rstrip().lstrip(" ")
+        if punctuated and "\t" not in content.lstrip():  # Then a first tab indents, and ends no empty cell.
+            content = content.lstrip()
         content = re.sub(r"^\[\d+\]\s", "", content)  # R starts each printed line with its first index.
+        content = _DIGIT_GROUPS.sub(lambda groups: "".join(groups[0].split()), content)
         cells = [] if _DECORATION.fullmatch(content) else _cells(content, _separator(content))
         if any(cells):
             rows.append(Row(f"{source}, line {number}", content.strip(), cells, after_gap))
@@ -61,8 +66,7 @@ def array_rows(path: str) -> list[Row]:
         raise ValueError(f"{path} is not a whole array of numbers. Write it again with numpy.save.") from None
     if not isinstance(array, np.ndarray) or array.nbytes > MAX_BYTES:
         raise ValueError(f"{path} must hold one array of at most {MAX_BYTES:,} bytes. Save the entries alone.")
-    # Unlike a table in text, an array has no header, so its 0 is spelled as an entry.
-    return _data_rows((array.astype(float) if array.dtype.kind in "iu" else array).tolist(), path)
+    return _data_rows(array.tolist(), path)
 
 
 def _separator(content: str) -> re.Pattern[str]:
@@ -70,13 +74,12 @@ def _separator(content: str) -> re.Pattern[str]:
     parts = [part.strip(' "') for part in re.split(r"[;\t]", content.strip())]
     with_commas = [part for part in parts if "," in part]
     if len(parts) > 1 and "." not in content and all(map(_DECIMAL_COMMA.fullmatch, with_commas)):
-        return re.compile(r"[;\t]")
+        return re.compile(";" if ";" in content else r"\t")
     return re.compile(r"[,;|]\s*" if re.search("[,;|]", content) else r"\t")
 
 
 def _cells(content: str, separator: re.Pattern[str]) -> list[str]:
-    content = _DIGIT_GROUPS.sub(lambda groups: "".join(groups[0].split()), content).strip("|")
-    pieces = re.split(r'("[^"]*")', content)  # Those at odd places are quoted, and keep their separators.
+    pieces = re.split(r'("[^"]*")', content.strip("|"))  # Those at odd places are quoted, and keep their separators.
     marked = "".join(piece if k % 2 else separator.sub("\n", piece) for k, piece in enumerate(pieces))
     return [cell for part in marked.split("\n") for cell in _spaced_cells(part)]
 
@@ -104,15 +107,10 @@ def _json(text: str) -> Any:
         return None
     for attempt in (text, f"[{','.join(filter(str.strip, text.splitlines()))}]"):
         try:
-            return json.loads(attempt, parse_float=str, parse_int=_as_entry, parse_constant=str)
+            return json.loads(attempt, parse_float=str, parse_int=str, parse_constant=str)
         except (ValueError, RecursionError):
             continue
     return None
-
-
-def _as_entry(whole: str) -> str:
-    """JSON keeps its names apart from its data, so a whole number there is never a header."""
-    return f"{whole}.0"
 
 
 def _data_rows(data: Any, source: str) -> list[Row]:
@@ -122,7 +120,7 @@ def _data_rows(data: Any, source: str) -> list[Row]:
     if isinstance(data, dict):
         columns = [column for column in data.values() if isinstance(column, list | dict)]
         if not columns:
-            data = [[_as_entry(key) if key.isdigit() else "name", entry] for key, entry in data.items()]
+            data = [[key, entry] for key, entry in data.items()]
         elif len(columns) == 1:
             return _data_rows(columns[0], source)
         elif len({len(column) for column in columns}) > 1:
@@ -130,7 +128,10 @@ def _data_rows(data: Any, source: str) -> list[Row]:
         else:
             data = list(columns if all(map(str.isdigit, data)) else zip(*map(_listed, columns), strict=True))
     table = [["" if entry is None else str(entry) for entry in _listed(row)] for row in _listed(data)]
-    return [Row(f"{source}, row {k}", " ".join(cells), cells or [""]) for k, cells in enumerate(table, 1)]
+    return [
+        Row(f"{source}, row {k}", " ".join(cells), cells or [""], may_be_title=False)
+        for k, cells in enumerate(table, 1)
+    ]
 
 
 def _listed(data: Any) -> list[Any]:

@@ -90,12 +90,12 @@ def _content(document: Document, format: str | None) -> Any:
             errors.append(error)
     if not found:
         raise next((error for error in errors if isinstance(error, lattices.MissingSizeError)), errors[0])
-    if len(found) == 2:
+    if len(found) == 2 and found["a title"] != found["data"]:
         raise first.error(
             f"{show(first.comment)} may be a title, which gives {found['a title']!r}, or data, which gives "
             f"{found['data']!r}. Put # before the words of a remark, or before the whole of a title."
         )
-    if "a title" in found:
+    if "data" not in found:
         warnings.warn(
             f"{first.source}, line {first.number}: {show(first.comment)} is skipped as a title.", stacklevel=3
         )
@@ -140,7 +140,13 @@ def _only_reading(document: Document) -> Any:
             readings[name] = FORMATS[name][0](document.rewound())
         except ValueError as error:
             errors.append((document.progress, f"as {name}, {error}"))
-    if z := _rival_vector(document, readings):
+    try:
+        z = _rival_vector(document, readings)
+    except ValueError as error:
+        z = None
+        if document.n is not None:  # A size suggests that a vector was meant, so its error is the one to show.
+            errors.append((len(document.rows) + 1, f"as vector, {error}"))
+    if z:
         if readings and document.n is None:
             raise lattices.MissingSizeError(
                 f"{document.source} could be {' or '.join(readings)}, or a generating vector with no number of points. "
@@ -148,7 +154,9 @@ def _only_reading(document: Document) -> Any:
             )
         readings = {name: rule for name, rule in readings.items() if rule.n % (document.n or 1) == 0}
         readings["vector"] = lattices.sized(z, document.source, document.n)
-    if not readings and len(document.rows[0].fields) > 2:  # Bare matrices do not show which way up their columns are.
+    if (
+        not readings and len(document.rows[0].fields) > 2 and (len(document.rows) > 1 or document.n is None)
+    ):  # Bare matrices do not show which way up their columns are.
         readings["col"] = None
     if len(readings) == 1 and "col" not in readings:
         return readings.popitem()[1]
@@ -171,10 +179,7 @@ def _rival_vector(document: Document, readings: dict[str, Any]) -> list[int] | N
         is_header = document.rows[0].comment or len(numbers) < 3 or numbers[2:] == ["1"]
         if is_header or document.rows[0].integers() != [1]:
             return None
-    try:
-        z = lattices.vector_in(document.table, document.source)
-    except ValueError:
-        return None
+    z = lattices.vector_in(document.table, document.source)
     return z if z[0] == 1 else None
 
 

@@ -58,10 +58,14 @@ def _titles_and_body(rows: list[Row], source: str) -> tuple[list[Row], list[Row]
     if not with_numbers:
         raise ValueError(f"{source} holds no numbers by themselves. Put one on each line, and # before any remark.")
     usual = _shape(with_numbers[-1])
-    start = next(k for k, row in enumerate(rows) if _shape(row) == usual or (_shape(row) and all(_shape(row))))
-    for row in rows[:start]:
-        if not any(row.cells):
-            raise row.error("the cell is empty. Put a number there.")
+    # After a label, the first number decides, so that a remark in the last row does not make titles of the others.
+    compared = None if usual[0] else usual.index(True) + 1
+
+    def is_data(row: Row) -> bool:
+        shape = _shape(row)
+        return not row.may_be_title or all(shape) or shape[:compared] == usual[:compared]
+
+    start = next(k for k, row in enumerate(rows) if is_data(row))
     return rows[:start], rows[start:]
 
 
@@ -79,15 +83,16 @@ def _check_title(titles: list[Row], body: list[Row]) -> None:
             _doubt(
                 title, body, refuse=not (first.isdigit() and int(first) > 1) or bool(re.search(r"[(\[]", title.text))
             )
-        elif _FRACTION.search(title.text) and not re.search(r"[^\W\d]{3}", title.text):
+        elif _FRACTION.search(title.text) and not re.search(r"[^\W\d]{3}|\b[vV]\d", title.text):
             _doubt(title, body, refuse=True)
     title = titles[-1]
     under_a_name = len(titles) > 1 and len(titles[-2].text.split()) == 1 and len(titles[-2].cells) == 1
-    if under_a_name and re.search(r"(?<!\w)\d", title.text) and len(_shape(body[0])) == 1:
+    labelled = not _shape(body[0])[0]
+    like_a_row = labelled and len(title.cells) > 1 and _FRACTION.search(title.cells[-1])
+    if like_a_row or (under_a_name and re.search(r"(?<!\w)\d", title.text) and len(_shape(body[0])) == 1):
         _doubt(title, body, refuse=True)
     elif _FRACTION.search(title.text) or re.fullmatch(r"[^\W\d]+\W*\s\d+", title.text):
         _doubt(title, body, refuse=False)
-    labelled = not _shape(body[0])[0]
     if labelled and len(title.cells) > 1 and title.cells[0] and _MISSING.fullmatch(title.cells[1]):
         raise title.error("cell 2 is empty. Put a number there, or # before a title.")
 
@@ -116,7 +121,8 @@ def _is_header(body: list[Row]) -> bool:
 
 
 def _may_be_header(body: list[Row], header: Row | None) -> bool:
-    if len(body) < 2:
+    """Whether the first row could as well be a header as data, like the 0 that pandas writes above a series."""
+    if len(body) < 2 or not body[0].may_be_title:
         return False
     first, names = body[0], [cell for cell in body[0].cells if is_number(cell)]
     if not all(_shape(first)) and len(names) == 1 and names[0].isdigit():
@@ -137,6 +143,7 @@ def _counts(cells: list[str]) -> bool:
 
 
 def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
+    """The one row, the wrapped list, or the one column that is neither an index nor labels."""
     table = _aligned(body)
     indexed = len(body) > 1 and len(table[0]) > 1 and _counts([cells[0] for cells in table])
     if header is None or "," not in header.text:
@@ -146,7 +153,7 @@ def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
     columns = [list(column) for column in itertools.zip_longest(*table, fillvalue="")]
     numeric = [k for k, column in enumerate(columns) if any(map(is_number, column))]
     width = len(table[0])
-    named = header is not None and len(header.cells) >= width
+    named = header is not None and len(header.cells) >= width and len(set(_shape(header))) == 1
     if width > 1 and not (indexed or named) and len(numeric) == len(columns) and _is_wrapped(table, needed):
         return [_entry(row, cells, k) for row, cells in zip(body, table, strict=True) for k in range(len(cells))]
     kept = [k for k in numeric if not _counts(columns[k])] or numeric[-1:]
@@ -161,6 +168,7 @@ def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
             f"the entries could be {options}. Keep one column, with or without an index 0, 1, 2, ... or 1, 2, 3, ..."
         )
     if len(columns) == 1:
+        _refuse_lone_index(body, header, columns[0])
         _warn_of_gaps(body)
     for k in set(range(len(columns))) - set(numeric):
         labels = all(columns[k]) and len(set(columns[k])) > 1
@@ -171,11 +179,11 @@ def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
 
 def _aligned(body: list[Row]) -> list[list[str]]:
     """The cells, less the empty ones that end a row or that only pad the table."""
-    if (
-        len(body) > 1
-        and len({len(_shape(row)) for row in body}) == 1
-        and not any(re.search("[,;]", r.text) for r in body)
-    ):
+    filled = [[k for k, cell in enumerate(row.cells) if cell] for row in body]
+    steps = [after - before for before, after in itertools.pairwise(filled[0])]
+    # Several tabs only align the entries if every row has as many of those, or if a single row has them evenly spaced.
+    regular = len(set(map(len, filled))) == 1 if len(body) > 1 else len(steps) > 1 and len(set(steps)) == 1
+    if regular and not any(re.search("[,;]", row.text) for row in body):
         return [[cell for cell in row.cells if cell] or [""] for row in body]
     margin = min(len(list(itertools.takewhile(lambda cell: not cell, row.cells))) for row in body)
     table = [row.cells[margin:] for row in body]
@@ -226,6 +234,13 @@ def _refuse_decimal_commas(body: list[Row], indexed: bool) -> None:
             like_a_fraction = re.search(r"(?<![\d,])0,\d|,0\d|[;\s]", row.text)
             if like_a_fraction or (len(body) > 1 and not indexed):
                 raise row.error(f"{show(row.text)} may have decimal commas. Write decimals with a point.")
+
+
+def _refuse_lone_index(body: list[Row], header: Row | None, column: list[str]) -> None:
+    """A column that counts, beside an empty one that has a name, is an index whose entries are all missing."""
+    beside_a_name = header is not None and len(header.cells) > 1 and bool(header.cells[1])
+    if _counts(column) and len(body[0].cells) > 1 and (beside_a_name or column[0] == "0"):
+        raise body[0].error("cell 2 is empty, as is the rest of its column. Put the entries beside their index.")
 
 
 def _refuse_stray_text(body: list[Row], column: list[str]) -> None:
