@@ -65,8 +65,10 @@ def test_first_lines_with_remarks(tmp_path):
     path.write_text("1 (first)\n27\n19\n11")
     assert evenly.load(path, n=64) == evenly.Lattice(64, [1, 27, 19, 11])
     path.write_text("2024 results\n# lattice\n2\n64\n1\n27")
+    assert evenly.load(path) == evenly.Lattice(64, [1, 27])
+    (path := tmp_path / "titled.col").write_text("2024 results\n1 2\n1 3\n")
     with pytest.warns(UserWarning, match="line 1: '2024 results' is skipped"):
-        assert evenly.load(path) == evenly.Lattice(64, [1, 27])
+        assert evenly.load(path).dim == 2
     (path := tmp_path / "net.col").write_text("1 2 identity\n1 3\n")
     with pytest.raises(ValueError, match="line 1: '1 2 identity' may be a title"):
         evenly.load(path)

@@ -81,11 +81,11 @@ def _content(document: Document, format: str | None) -> Any:
     titles = document.doubtful_titles()
     if not titles:
         return _read(document, format)
-    first, found, errors = titles[0], {}, []
+    first, name, found, errors = titles[0], format or _stated_format(document), {}, []
     for role, version in (("a title", document), ("data", document.with_titles_as_data())):
         try:
             with warnings.catch_warnings(action="ignore"):
-                found[role] = _read(version, format or _stated_format(document))
+                found[role] = _read(version, name)
         except ValueError as error:
             errors.append(error)
     if not found:
@@ -95,7 +95,9 @@ def _content(document: Document, format: str | None) -> Any:
             f"{show(first.comment)} may be a title, which gives {found['a title']!r}, or data, which gives "
             f"{found['data']!r}. Put # before the words of a remark, or before the whole of a title."
         )
-    if "data" not in found:
+    # Other formats count or number their rows, which proves that none was lost.
+    uncounted = name in ("col", "vector") or (name is None and isinstance(found.get("a title"), Lattice))
+    if "data" not in found and uncounted:
         warnings.warn(
             f"{first.source}, line {first.number}: {show(first.comment)} is skipped as a title.", stacklevel=3
         )
