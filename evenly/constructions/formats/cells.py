@@ -14,6 +14,7 @@ from evenly.runtime.checks import show
 _DECORATION = re.compile(r"```\w*|[ |:+]*[-=]{3}[-= |:+]*|(.*, )?dtype: \w+")
 # A list as Python, NumPy, R or MATLAB shows it, perhaps with a name.
 _BRACKETED = re.compile(r"(?:\w+\s*(?:=|<-)\s*)?(?:(?:np\.)?array|c)?[(\[{]+([^\[\](){}]*)[)\]}]+;?")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # As East Asian keyboards type ASCII.
 _DIGIT_GROUPS = re.compile(r"(?<![\d.,])\d{1,3}(?:[\xa0\u2009\u202f]\d{3})+(?!\d)")
 # One comma between digits, but not as in 1,000, where it may group them.
 _DECIMAL_COMMA = re.compile(r"(?![1-9]\d{0,2},\d{3}$)[-+]?\d+,\d+([eE][-+]?\d+)?")
@@ -38,6 +39,7 @@ class Row:
 
 def text_rows(text: str, source: str) -> list[Row]:
     """The rows that hold anything besides comments."""
+    text = text.translate(_FULL_WIDTH)
     if (parsed := _json(text)) is not None:
         return _data_rows(parsed, source)
     if listed := _BRACKETED.fullmatch(text.strip()):

@@ -238,7 +238,7 @@ def _refuse_decimal_commas(body: list[Row], indexed: bool) -> None:
 
 def _refuse_lone_index(body: list[Row], header: Row | None, column: list[str]) -> None:
     """A column that counts, beside an empty one that has a name, is an index whose entries are all missing."""
-    beside_a_name = header is not None and len(header.cells) > 1 and bool(header.cells[1])
+    beside_a_name = header is not None and (any(header.cells[1:2]) or is_number(header.cells[0]))
     if _counts(column) and len(body[0].cells) > 1 and (beside_a_name or column[0] == "0"):
         raise body[0].error("cell 2 is empty, as is the rest of its column. Put the entries beside their index.")
 
