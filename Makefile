@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 QUIET := -qq --disable-pip-version-check
 
-.PHONY: demo test lint benchmarks browser
+.PHONY: demo test lint lowest benchmarks browser
 
 demo: .venv/.package
 	$(BIN)/evenly integrate "exp(-sum(x**2))" --dim 10 --rtol 1e-6
@@ -16,6 +17,10 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Old versions warn of their own newer dependencies, so deprecations are let pass.
+lowest: $(LOWEST)/.installed
+	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -q -W ignore::DeprecationWarning tests/test_smoke.py
 
 benchmarks: .venv/.benchmark
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
@@ -35,4 +40,10 @@ browser:
 
 .venv/.test .venv/.lint .venv/.benchmark: .venv/.%: .venv/.package
 	@$(BIN)/python -m pip install $(QUIET) -e ".[plot,dask,web,examples]" --group $*
+	@touch $@
+
+$(LOWEST)/.installed: .venv/.package tools/lowest_versions.py
+	@$(PYTHON) -m venv --clear --without-pip $(LOWEST)
+	@$(PYTHON) tools/lowest_versions.py > $(LOWEST)/pins.txt
+	@$(BIN)/python -m pip --python $(LOWEST) install $(QUIET) --no-compile -r $(LOWEST)/pins.txt pytest hypothesis
 	@touch $@
