@@ -1,11 +1,12 @@
 """Formulas as trees, and the operations they may use."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 
 def _special(name: str) -> Callable[..., Any]:
@@ -76,6 +77,23 @@ class Node:
             fresh = [arg for arg in node.args if arg not in seen]
             seen.update(fresh)
             pending += fresh
+
+
+def operate(node: Node, values: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """The node's value from those of its arguments. Entries go down the first axis, and points along the second."""
+    if node.op == "constant":
+        return node.data[:, None] if node.data.ndim else node.data
+    if node.op in CHAINS:
+        return functools.reduce(CHAINS[node.op], values)
+    if node.op in ELEMENTWISE:
+        return np.asarray(ELEMENTWISE[node.op][1](*values))
+    if node.op == "stack":
+        return np.concatenate(np.broadcast_arrays(*map(np.atleast_2d, values)))
+    if node.op == "take":
+        return values[0][node.data] if node.size is not None else values[0][node.data][None]
+    if node.op in SCANS:
+        return SCANS[node.op].accumulate(values[0], axis=0)
+    return REDUCTIONS[node.op].reduce(values[0], axis=0, keepdims=True)
 
 
 def constant(value: Any) -> Node:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.formula.evaluate import Formula
 from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.problem import Failures, Problem
 from evenly.integrate.run.checkpoint import Checkpoint, alike, measure_facts
@@ -48,6 +49,8 @@ class Work(ABC):
 class _Order(NamedTuple):
     block: Any
     wants_witnesses: bool
+    #: About how many points the whole stage has.
+    stage: int
 
 
 class Dispatcher:
@@ -73,7 +76,7 @@ class Dispatcher:
         self, work: Work, parcel: Parcel, blocks: Iterable[Any], count: int, rows: int
     ) -> Iterator[tuple[Any, Any]]:
         """Each of about `count` blocks of `rows` points with its result, in order. The caller stores that result."""
-        orders = (_Order(block, self._wants_witnesses) for block in blocks)
+        orders = (_Order(block, self._wants_witnesses, count * rows) for block in blocks)
 
         def known(order: _Order) -> Any:
             result = self.checkpoint.get(f"{self.label}/{work.name(order.block)}") if self.checkpoint else None
@@ -127,6 +130,8 @@ class Dispatcher:
 
 
 def _do(problem: Problem, work: Work, order: _Order) -> tuple[Any, Any]:
+    if isinstance(problem.f, Formula):
+        problem.f.expect(order.stage)
     start = time.perf_counter()
     values, void = work.evaluate(problem, order.block)
     witnesses = None
