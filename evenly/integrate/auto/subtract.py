@@ -71,6 +71,7 @@ def subtract(run: Run, race: Race, fits: list[Fit], insist: bool = False) -> str
     The result is the doubt of any fit that has found the integral to diverge.
     """
     least = _LEAST_EVALUATIONS if run.problem.vectorized and not run.goal.fixed else _LEAST_SOLVES
+    least = min(least, int(_MOST_SHARE * run.left))  # A leader that needs the whole budget may miss the tolerance.
     if not fits or (not insist and race.leader_costs_under(least)):
         return ""
     everyone, usual = [_Progress(fit) for fit in fits], race.leader_cost()
