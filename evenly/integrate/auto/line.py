@@ -14,6 +14,7 @@ from evenly.integrate.parts.plan import Plan
 from evenly.integrate.probe import Probe
 
 _SHARE, _MOST = 0.4, 2**13  # Of the budget, and in evaluations. What they do not finish in these is no job for cells.
+_SETTLED = 1e-11  # On a fixed budget, a relative doubt that other plans would hardly improve on.
 
 
 def on_a_line(probe: Probe, spread: Spread, edges: list[Edge], mass: Mass | None) -> Choice | None:
@@ -29,6 +30,10 @@ def on_a_line(probe: Probe, spread: Spread, edges: list[Edge], mass: Mass | None
         return None
     fit.grow(min(int(_SHARE * run.left), _MOST))
     if not fit.finished or (plan := fit.plan()) is None:
+        return None
+    # Mass far out on an infinite side lies where the cube's doubles are sparse. A map onto it does not go by the cube.
+    wanted = _SETTLED * magnitude if run.goal.fixed else unit
+    if mass and not run.problem.measure.bounded and any(np.any(c.unseen(_MOST) > wanted) for c in plan.controls):
         return None
     evidence = spread.evidence(unreachable(run, plan, edges))
     return Choice(plan, Plan(plan.points, rate=NET_RATE), SMALLEST_SIZE, size, evidence, np.ones(1))
