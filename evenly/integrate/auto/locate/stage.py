@@ -14,7 +14,7 @@ from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.auto.locate.coverage import covering, dies_away, efficiency_of, escapes
 from evenly.integrate.auto.locate.design import design_points
 from evenly.integrate.auto.locate.peaks import PoleError
-from evenly.integrate.auto.locate.search import locate, straightened
+from evenly.integrate.auto.locate.search import Located, locate, straightened
 from evenly.integrate.auto.locate.terrain import Terrain
 from evenly.integrate.auto.maps.mixture import Component, Mixture
 from evenly.integrate.auto.maps.straighten import Straighten
@@ -89,69 +89,70 @@ def _plateau(spread: Spread) -> Any:
 
 def find_mass(probe: Probe, spread: Spread | None, edges: list[Edge]) -> Mass | None:
     """The mass of the integrand that `probe` sees, if a map onto it is worth having. It may change the run's unit."""
-    run, dim = probe.run, probe.dim
-    if dim > MAX_LOCATED_DIM:
+    run = probe.run
+    if probe.dim > MAX_LOCATED_DIM:
         return None
     run.searched = True
-    share = _SMALL_SHARE if run.left < _SMALL else _SHARE
-    budget = int(min(share * run.left, _MOST + _FOR_EACH_VARIABLE * dim))
-    spare = budget if spread and not spread.varies else 0  # Plain points have no better use for them.
     level = 0 if spread is None or run.problem.meaning.name else _plateau(spread)
+    terrain = _terrain(probe, spread, level)
+    if (located := _search(run, terrain, edges)) is None:
+        return None
+    draw = located.draw
+    gain = located.efficiency / max(efficiency_of(_plain(probe.dim), terrain.draws[-3:], math.inf), 1e-300)
+    new_unit = run.problem.meaning.logarithmic and abs(draw.log_mass - run.log_unit) > _SAME_UNIT
+    no_other_way = spread is None or not spread.varies or new_unit or len(run.landmarks) > 0
+    decisive = no_other_way or gain > (_WORTHWHILE if located.stepped else _DECISIVE)
+    if not decisive and gain < _WORTHWHILE:
+        return None
+    mixture, steps, log_missed = _steps_onto(run, terrain, located, level)
+    top = draw.points[draw.heights.argmax()]
+    kept = [edge for edge in edges if not _is_passed(terrain, top, edge)]
+    decisive |= len(kept) < len(edges) and any(edge.diverges for edge in edges)
+    if new_unit:
+        run.log_unit = float(round(draw.log_mass))
+    missed, size = (math.exp(min(log - run.log_unit, 700)) for log in (log_missed, draw.log_mass))
+    rounding = np.finfo(float).eps * (_ROUNDINGS + 2 * float(top @ top) + abs(draw.heights.max() - run.log_unit))
+    return Mass(Probe(run, (*steps, *probe.steps)), mixture, decisive, kept, missed, size, rounding, located.stepped)
+
+
+def _terrain(probe: Probe, spread: Spread | None, level: Any) -> Terrain:
+    """The search's view of the integrand, with its budget and what plain points have shown."""
+    run = probe.run
+    share = _SMALL_SHARE if run.left < _SMALL else _SHARE
+    budget = int(min(share * run.left, _MOST + _FOR_EACH_VARIABLE * probe.dim))
+    spare = budget if spread and not spread.varies else 0  # Plain points have no better use for them.
     terrain = Terrain(probe, level, budget, stream(run.seed, 11), spare)
     if spread is not None and not terrain.has_margins:
-        terrain.remember(
-            normal_quantile(spread.points), run.problem.meaning.guide_of(spread.values, level, run.log_unit)
-        )
+        heights = run.problem.meaning.guide_of(spread.values, level, run.log_unit)
+        terrain.remember(normal_quantile(spread.points), heights)
+    return terrain
+
+
+def _search(run: Run, terrain: Terrain, edges: list[Edge]) -> Located | None:
+    """What the search finds, if that can be relied on."""
     try:
         located = locate(terrain, np.concatenate([run.landmarks, *_likely_places(run, terrain, edges)]))
     except PoleError:
         return None
     if located is None or escapes(terrain, located.draw):
         return None
-    gain = located.efficiency / max(efficiency_of(_plain(dim), terrain.draws[-3:], math.inf), 1e-300)
-    if (
-        located.stepped
-        and located.is_unproven
-        and math.exp(located.draw.log_mass) * run.left > _FEW_HITS
-        and not run.problem.meaning.logarithmic
-    ):
-        return None
-    new_unit = run.problem.meaning.logarithmic and abs(located.draw.log_mass - run.log_unit) > _SAME_UNIT
-    decisive = (
-        spread is None
-        or not spread.varies
-        or gain > (_WORTHWHILE if located.stepped else _DECISIVE)
-        or new_unit
-        or len(run.landmarks) > 0
-    )
-    if not decisive and gain < _WORTHWHILE:
-        return None
-    mixture, log_missed = covering(located.mixture, terrain.draws, located.draw.log_mass, _bearable(run))
-    maps: tuple[Step, ...] = (mixture,)
-    is_bell = located.efficiency > _BELL and not located.stepped and mixture is located.mixture and not np.any(level)
+    is_doubtful_event = located.stepped and located.is_unproven and not run.problem.meaning.logarithmic
+    return None if is_doubtful_event and math.exp(located.draw.log_mass) * run.left > _FEW_HITS else located
+
+
+def _steps_onto(run: Run, terrain: Terrain, located: Located, level: Any) -> tuple[Mixture, tuple[Step, ...], float]:
+    """A mixture that covers the mass, the steps that lead there, and the logarithm of the mass that they leave out."""
+    log_mass, bearable = located.draw.log_mass, _bearable(run)
+    mixture, log_missed = covering(located.mixture, terrain.draws, log_mass, bearable)
+    if np.any(level):
+        return mixture, (mixture, Constant(level)), log_missed
+    is_bell = located.efficiency > _BELL and not located.stepped and mixture is located.mixture
     if is_bell and run.problem.measure.bounded and (better := straightened(terrain, located)):
-        straight, left_out = covering(better[0].mixture, better[1], located.draw.log_mass, _bearable(run))
+        straight, left_out = covering(better[0].mixture, better[1], log_mass, bearable)
         outside = Straighten.outside(better[0].mixture)
-        if outside < _bearable(run) * (_FOR_EXACTNESS if run.goal.fixed else 1):
-            maps = straight, Straighten()
-            log_missed = np.logaddexp(left_out, math.log(outside + 1e-300) + located.draw.log_mass)
-    top = located.draw.points[located.draw.heights.argmax()]
-    kept = [edge for edge in edges if not _is_passed(terrain, top, edge)]
-    if new_unit:
-        run.log_unit = float(round(located.draw.log_mass))
-    centred = (Constant(level),) if np.any(level) else ()
-    missed, size = (math.exp(min(log - run.log_unit, 700)) for log in (log_missed, located.draw.log_mass))
-    behind = Probe(run, (*maps, *centred, *probe.steps))
-    return Mass(
-        behind,
-        mixture,
-        decisive or (len(kept) < len(edges) and any(e.diverges for e in edges)),
-        kept,
-        missed,
-        size,
-        np.finfo(float).eps * (_ROUNDINGS + 2 * float(top @ top) + abs(located.draw.heights.max() - run.log_unit)),
-        located.stepped,
-    )
+        if outside < bearable * (_FOR_EXACTNESS if run.goal.fixed else 1):
+            return mixture, (straight, Straighten()), np.logaddexp(left_out, math.log(outside + 1e-300) + log_mass)
+    return mixture, (mixture,), log_missed
 
 
 def _bearable(run: Run) -> float:
