@@ -1,4 +1,5 @@
 import json
+import signal
 from dataclasses import dataclass
 
 import pytest
@@ -11,6 +12,12 @@ settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_raises():
+    """Importing dask_jobqueue, as a page of the manual does, makes Ctrl-C exit instead."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @dataclass
