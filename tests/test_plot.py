@@ -1,4 +1,5 @@
 import html
+import pickle
 import sys
 from pathlib import Path
 
@@ -134,3 +135,33 @@ def test_a_failed_plot_leaves_the_old_file(cli):
     assert cli("plot", "t-values", "lattice", "--dim", 3, "-o", "old.svg").status == 2
     assert Path("old.svg").read_text() == "old"
     assert ".pdf" in cli("plot", "t-values", "sobol", "--dim", 3, "-o", "old.txt").err
+
+
+def test_samples_show_the_failure_region_in_the_coordinates_that_moved(ax):
+    result = evenly.probability(lambda x: 5 - (x[:, 2] + x[:, 4]) / 2**0.5, measure=evenly.Gaussian(6), rng=0)
+    evenly.plot.samples(result, ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("$x_{3}$", "$x_{5}$")
+    plain, moved = (np.median(drawn(ax, k).sum(axis=1)) / 2**0.5 for k in (0, 1))
+    assert (plain, moved) == pytest.approx((0, 5.2), abs=0.5)
+
+
+@pytest.mark.parametrize("way", [{"method": "sobol"}, {"points": evenly.Lattice(4093, [1, 1210, 1542])}, {}])
+def test_samples_of_a_plain_rule_fill_the_box(ax, way):
+    result = evenly.integrate(f, bounds=[(0, 1), (0, 1), (2, 5)], n=2**16, rng=0, **way)
+    evenly.plot.samples(result, [1, 3], n=512, ax=ax)
+    quartiles = np.quantile(drawn(ax, -1), [0.25, 0.75], axis=0)
+    assert quartiles == pytest.approx(np.array([[0.25, 2.75], [0.75, 4.25]]), abs=0.2)
+
+
+def test_samples_in_one_variable_pile_up_at_a_singularity(ax):
+    evenly.plot.samples(evenly.integrate(lambda x: abs(x[:, 0] - 0.3) ** -0.5, 1, rtol=1e-6, rng=1), ax=ax)
+    tallest = max(ax.patches, key=lambda bar: bar.get_height())
+    assert tallest.get_center()[0] == pytest.approx(0.3, abs=0.02)
+
+
+def test_a_result_pickles_without_its_points():
+    result = evenly.integrate(f, bounds=[(0, 1), (0, lambda x: x[:, 0]), (0, 1)], rng=0)
+    stored = pickle.loads(pickle.dumps(result))
+    assert stored.value == result.value
+    with pytest.raises(ValueError, match="no points to draw"):
+        evenly.plot.samples(stored)

@@ -86,6 +86,7 @@ def tensorization(
 
 @app.command("convergence", help="The error bar against evaluations.", context_settings=options.FORMULA_FIRST)
 @app.command("importance", help="Each variable's share of the variation.", context_settings=options.FORMULA_FIRST)
+@app.command("samples", help="Where the points went.", context_settings=options.FORMULA_FIRST)
 @command
 def _of_a_result(
     context: typer.Context,

@@ -27,6 +27,8 @@ class Outcome:
     rule: Any = None
     #: The estimates that the same rule gave in the pilot.
     trials: Sequence[Estimate] = ()
+    #: The rule that the last estimate's points came from.
+    sampled: Rule | None = None
 
 
 def described(rule: object, last: Estimate) -> str:
@@ -58,4 +60,4 @@ def drive(run: Run, rule: Rule, **leniency: Any) -> Outcome:
         if not history:
             raise
         interrupted = True
-    return Outcome(history, rule.name, described(rule, history[-1]), interrupted)
+    return Outcome(history, rule.name, described(rule, history[-1]), interrupted, sampled=rule)

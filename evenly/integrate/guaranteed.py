@@ -78,7 +78,7 @@ def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
         if not history:
             raise
         return Outcome(history, "lattice", description, interrupted=True, bound=bound)
-    return Outcome(history, "lattice", description, bound=bound)
+    return Outcome(history, "lattice", description, bound=bound, sampled=rule)
 
 
 class _Planner:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from evenly.integrate.driver import Outcome
+from evenly.integrate.layout import Layout
 from evenly.integrate.result import IntegrationWarning, Result, make_result
 from evenly.integrate.session import Run
 from evenly.integrate.stopping import Goal
@@ -30,6 +31,8 @@ def result_of(
     if log_unit:
         with np.errstate(divide="ignore"):
             fields |= {"log_value": np.log(np.abs(last.value)) + log_unit, "log_error": np.log(error) + log_unit}
+    if outcome.sampled:
+        fields["_layout"] = Layout(outcome.sampled, last.count // last.replicates, run.problem.measure)
     return make_result(
         _unscaled(last.value, log_unit),
         _unscaled(error, log_unit),

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.integrate.calling import numeric
+from evenly.integrate.layout import Layout
 from evenly.integrate.notation import count_of, plus_minus
 from evenly.integrate.uncertainty import Uncertainty
 
@@ -56,6 +57,7 @@ class Result:
     #: (evaluations, value, error) after each round of sampling with the chosen rule, its trials in the pilot included.
     history: tuple[tuple[int, Any, Any], ...] = field(default=(), repr=False)
     _uncertainty: Uncertainty | None = field(default=None, repr=False)
+    _layout: Layout | None = field(default=None, repr=False)
 
     def apply(self, function: Callable[[Any], Any]) -> "Result":
         """The result for a smooth function of `value`. Its bar respects the correlation of the components.
@@ -143,6 +145,11 @@ def make_result(value: Any, error: Any, stderr: Any, kind: Any = Result, **field
     fields["history"] = tuple((count, *map(plain, rest)) for count, *rest in fields.get("history", ()))
     fields["_uncertainty"] = fields.pop("uncertainty", None)
     return kind(value=value, error=error, interval=(low, high), stderr=stderr, **fields)
+
+
+def layout_of(result: Result) -> Layout | None:
+    """Where its points went, if one rule placed them."""
+    return result._layout  # noqa: SLF001
 
 
 def plain(numbers: Any) -> Any:

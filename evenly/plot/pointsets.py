@@ -12,11 +12,9 @@ from evenly.constructions.pointsets.base import PointSet
 from evenly.constructions.pointsets.lattice import Lattice
 from evenly.constructions.pointsets.net import DigitalNet
 from evenly.integrate.mdi.tensorization import Tensorization
-from evenly.plot.canvas import axes
+from evenly.plot.canvas import MAX_DRAWN, axes, chosen_coordinates
 from evenly.randomize.named import nested
 from evenly.runtime.checks import integer, show
-
-MAX_DRAWN = 2**18
 
 
 def projections(
@@ -28,7 +26,7 @@ def projections(
     """
     if not isinstance(point_set, PointSet):
         raise TypeError(f"projections needs a point set such as Sobol(4), got {show(point_set)}.")
-    chosen = _coordinates(coordinates, point_set.dim, 4, 12)
+    chosen = chosen_coordinates(coordinates, point_set.dim, 4, 12)
     ordered, sizes = nested(point_set)
     if n is None:
         n = point_set.n if point_set.n <= 4096 else min(sizes, key=lambda size: abs(np.log(size / 1024)))
@@ -56,7 +54,7 @@ def t_values(net: PointSet, coordinates: Iterable[int] | None = None, *, n: int 
     """
     if not isinstance(net, DigitalNet):
         raise TypeError(f"t_values needs an unrandomized digital net, got {show(net)}.")
-    chosen = _coordinates(coordinates, net.dim, 16, 128)
+    chosen = chosen_coordinates(coordinates, net.dim, 16, 128)
     n = min(net.n, 2**16) if n is None else integer("n", n, 1, net.n, "That is the size of this net.")
     if n.bit_count() != 1:
         raise ValueError(f"A t-value is for 2^m points, got n = {n}. Take {1 << n.bit_length() - 1}.")
@@ -87,7 +85,7 @@ def tensorization(lattice: Lattice, coordinates: Iterable[int] | None = None, *,
         integer("The number of points", lattice.n, 1, MAX_DRAWN, "Draw a smaller lattice.")
     mapped = Tensorization(lattice)
     last_two = range(max(lattice.dim - 1, 1), lattice.dim + 1)
-    chosen = _coordinates(last_two if coordinates is None else coordinates, lattice.dim, 2, 2)
+    chosen = chosen_coordinates(last_two if coordinates is None else coordinates, lattice.dim, 2, 2)
     before, after, n = Lattice(lattice.n, lattice.generating_vector).points(), mapped.points, lattice.n
     if mapped.is_grid:
         # An added point continues its line of the grid to the last node.
@@ -108,18 +106,6 @@ def tensorization(lattice: Lattice, coordinates: Iterable[int] | None = None, *,
     if len(x) > n:
         panel.legend(loc="lower right", bbox_to_anchor=(1.03, 0.99), frameon=False, handletextpad=0)
     return ax
-
-
-def _coordinates(given: Iterable[int] | None, dim: int, usual: int, most: int) -> list[int]:
-    if dim < 2:
-        raise ValueError("A picture needs two coordinates, and this point set has one.")
-    if given is not None and not isinstance(given, Iterable):
-        raise TypeError(f"coordinates must be a list such as [1, 2], got {show(given)}.")
-    listed = range(1, min(dim, usual) + 1) if given is None else itertools.islice(given, most + 1)
-    chosen = [integer("A coordinate", j, 1, dim, "They count from 1.") for j in listed]
-    if not 2 <= len(chosen) <= most or len(set(chosen)) < len(chosen):
-        raise ValueError(f"Give {'2' if most == 2 else f'2 to {most}'} different coordinates, got {show(given)}.")
-    return chosen
 
 
 def _scatter(ax: Any, x: NDArray[np.float64], crowd: int) -> Any:

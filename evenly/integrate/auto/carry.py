@@ -5,7 +5,7 @@ from collections.abc import Callable
 from evenly.integrate.auto.recovery import recovered
 from evenly.integrate.auto.schedule import Choice, Schedule
 from evenly.integrate.driver import Outcome, described
-from evenly.integrate.parts.plan import FittedRule
+from evenly.integrate.parts.plan import FittedRule, Planned
 from evenly.integrate.session import Run
 
 
@@ -38,4 +38,5 @@ def _estimated(schedule: Schedule, choice: Choice) -> Outcome:
     description = f"{words[0].upper()}{words[1:]} {choice.reasons}".strip()
     trials = [each for each in choice.trials if each is not history[0]]
     rule = FittedRule(choice.reusable)
-    return Outcome(history, rule.kind, description, interrupted, None, choice.importance, rule, trials)
+    sampled = Planned(choice.plan, history[-1].count // history[-1].replicates, False)
+    return Outcome(history, rule.kind, description, interrupted, None, choice.importance, rule, trials, sampled)

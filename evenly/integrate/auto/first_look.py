@@ -87,7 +87,8 @@ class FirstLook:
     def _ended(self, history: list[Estimate], plan: Plan, reason: str) -> Outcome:
         shares, words = _main_effects(self._spread), described(plan, history[-1])
         rule = FittedRule(replace(self._plan, points=SortedNet(shares)))
-        return Outcome(history, "sobol", f"{words[0].upper()}{words[1:]} {reason}", importance=shares, rule=rule)
+        words = f"{words[0].upper()}{words[1:]} {reason}"
+        return Outcome(history, "sobol", words, importance=shares, rule=rule, sampled=self._sampler.rule)
 
     def _next(self, needed: float) -> tuple[int, int]:
         """The size and the number of randomizations that should do. A near miss gets more of the latter."""
@@ -107,7 +108,7 @@ class FirstLook:
         """The estimate so far, of an integral that does not seem to exist."""
         last = self.history[-1]
         self.history[-1] = last = self._audit.review(replace(last, doubt=doubt, final=True))
-        return Outcome(self.history, "sobol", described("Scrambled Sobol' points", last))
+        return Outcome(self.history, "sobol", described("Scrambled Sobol' points", last), sampled=self._sampler.rule)
 
     def edges(self) -> list[Edge]:
         """The readings of the faces that could matter to a precise rule."""
