@@ -87,6 +87,18 @@ def test_a_doubtful_integral_shows_the_warning_and_the_diagnostics(page):
         expect(form.locator(f"dt:text-is('{name}') + dd")).to_contain_text(text)
 
 
+def test_the_pictures_follow_the_question(page):
+    form = page.locator("#integrate")
+    form.get_by_label("Dimension").fill("3")
+    form.get_by_role("button", name="Integrate").click()
+    expect(form.get_by_alt_text("Where the points went")).not_to_have_js_property("naturalWidth", 0)
+    form.get_by_label("Find").select_option("indices")
+    expect(form.get_by_label("Relative tolerance")).to_be_hidden()
+    form.get_by_role("button", name="Find the indices").click()
+    expect(form.get_by_alt_text("share of the variance")).not_to_have_js_property("naturalWidth", 0)
+    expect(form.get_by_alt_text("Where the points went")).to_be_hidden()
+
+
 def test_a_long_search_shows_progress_and_can_be_cancelled(page):
     form = page.locator("#build")
     form.get_by_label("Size").fill("60000")

@@ -76,6 +76,16 @@ def test_an_integral_and_its_equivalents_agree(web, cli, change, value):
     assert cli(*shlex.split(state["command"])[1:], "--json").json["value"] == names["result"].value
 
 
+def test_indices_and_their_equivalents_agree(web, cli):
+    job, state = finished(web, "integrate", INTEGRATE | {"formula": "x1 + 2 * x2", "question": "indices"})
+    exec(state["python"], names := {})
+    total = names["result"].total_order.value
+    assert total == pytest.approx([0.2, 0.8], abs=0.01)
+    assert list(state["facts"])[:3] == ["Indices", "x2", "x1"]
+    assert cli(*shlex.split(state["command"])[1:], "--json").json["total_order"]["value"] == total.tolist()
+    assert web.get(f"{job}/indices.png").data.startswith(b"\x89PNG")
+
+
 @pytest.mark.parametrize(
     ("form", "change", "wrong"),
     [
@@ -88,6 +98,7 @@ def test_an_integral_and_its_equivalents_agree(web, cli, change, value):
         ("integrate", {"formula": "x3 +", "domain": "box", "bounds": "0:1,0:1,0:1"}, {"formula", "bounds"}),
         ("integrate", {"formula": "log(x1 - 0.5)"}, {"formula"}),
         ("integrate", {"formula": "x", "dim": "5000"}, {"formula"}),
+        ("integrate", {"formula": "x", "question": "indices"}, {"formula"}),
         ("integrate", {"rtol": "small", "atol": "-1", "seed": "-1"}, {"rtol", "atol", "seed"}),
     ],
 )

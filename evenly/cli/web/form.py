@@ -48,9 +48,9 @@ class Form:
             if missing and not text:
                 raise ValueError(missing)
 
-    def choice(self, name: str, options: Collection[str]) -> None:
+    def choice(self, name: str, options: Collection[str], default: str = "") -> None:
         with self.field(name) as text:
-            self.values[name] = choice(f"The {name}", text, options)
+            self.values[name] = choice(f"The {name}", text or default, options)
 
     def count(self, name: str, label: str, low: int, high: int, optional: bool = False) -> None:
         with self.field(name) as text:

@@ -74,7 +74,7 @@ def create_app(jobs: Jobs) -> flask.Flask:
         (job := find(name)).cancel()
         return job.state
 
-    @app.get("/jobs/<name>/<any('rule.txt', 'picture.png'):file>")
+    @app.get("/jobs/<name>/<any('rule.txt', 'picture.png', 'samples.png', 'indices.png'):file>")
     def download(name: str, file: str) -> Any:
         content = find(name).files.get(file) or flask.abort(404)
         return flask.Response(content, mimetype="image/png" if file.endswith(".png") else "text/plain")

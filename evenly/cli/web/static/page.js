@@ -32,10 +32,9 @@ function showAnswer(answer, job, state) {
   const facts = Object.entries(state.facts).flatMap(([name, text]) => [element("dt", name), element("dd", text)]);
   answer.querySelector("dl").replaceChildren(...facts);
   for (const name of ["command", "python"]) answer.querySelector(`.${name}`).textContent = state[name];
-  for (const [selector, attribute, file] of [["a", "href", "rule.txt"], ["img", "src", "picture.png"]]) {
-    const part = answer.querySelector(selector);
-    part.hidden = !state.files.includes(file);
-    if (!part.hidden) part[attribute] = `${job}/${file}`;
+  for (const part of answer.querySelectorAll("[data-file]")) {
+    part.hidden = !state.files.includes(part.dataset.file);
+    if (!part.hidden) part["src" in part ? "src" : "href"] = `${job}/${part.dataset.file}`;
   }
   answer.hidden = false;
 }
@@ -84,6 +83,9 @@ function adaptBuild(form, changed) {
 
 function adaptIntegrate(form) {
   offer(form, "bounds", form.elements.domain.value === "box");
+  const integral = form.elements.question.value === "integral";
+  offer(form, "rtol", integral);
+  form.querySelector("[type=submit]").textContent = integral ? "Integrate" : "Find the indices";
 }
 
 for (const [form, adapt] of [[document.forms.build, adaptBuild], [document.forms.integrate, adaptIntegrate]]) {
