@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 QUIET := -qq --disable-pip-version-check
 
-.PHONY: demo test lint lowest benchmarks browser
+.PHONY: demo test lint lowest docs benchmarks browser
 
 demo: .venv/.package
 	$(BIN)/evenly integrate "exp(-sum(x**2))" --dim 10 --rtol 1e-6
@@ -21,6 +21,10 @@ lint: .venv/.lint
 # Old versions warn of their own newer dependencies, so deprecations are let pass.
 lowest: $(LOWEST)/.installed
 	NUMBA_CACHE_DIR=$(LOWEST)/kernels $(LOWEST)/bin/python -m pytest -q -W ignore::DeprecationWarning tests/test_smoke.py
+
+docs: .venv/.docs
+	$(BIN)/sphinx-build -q -W -E -c docs -d site/.doctrees . site
+	@echo "Open site/index.html."
 
 benchmarks: .venv/.benchmark
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
@@ -40,6 +44,10 @@ browser:
 
 .venv/.test .venv/.lint .venv/.benchmark: .venv/.%: .venv/.package
 	@$(BIN)/python -m pip install $(QUIET) -e ".[plot,dask,web,examples]" --group $*
+	@touch $@
+
+.venv/.docs: .venv/.package
+	@$(BIN)/python -m pip install $(QUIET) --group docs
 	@touch $@
 
 $(LOWEST)/.installed: .venv/.package tools/lowest_versions.py

@@ -27,6 +27,7 @@ class Result:
     It prints as `value ± error`, to the digits that mean something.
     """
 
+    #: The estimate.
     value: Any
     #: The half-width of the confidence interval, rounding included; NaN if the rule gives none.
     error: Any
@@ -34,21 +35,26 @@ class Result:
     interval: tuple[Any, Any]
     #: The standard error of `value`.
     stderr: Any
+    #: The evaluations that were spent, those of the pilot and the audit included.
     n_evals: int
     #: False if a tolerance was missed, the run was interrupted, or the error bar cannot be believed.
     converged: bool
+    #: The name of the method that gave the value.
     method: str
     #: Passing this as `rng` repeats the run.
     seed: int | None
+    #: The probability that `interval` is meant to have of holding the integral.
     confidence: float
     #: What was done, and what to change if the result has not converged.
     message: str
-    #: The logarithms of |value| and of error. They hold where those are outside the range of doubles.
+    #: The logarithm of |value|. It holds where that is outside the range of doubles.
     log_value: Any
+    #: Likewise the logarithm of `error`, which is not the error of `log_value`.
     log_error: Any
     #: With `derivative_bounds`, the root-mean-square error that they guarantee; otherwise None.
     bound: float | None = None
     #: Each variable's estimated share of the variation, if a pilot measured it. The shares sum to 1.
+    #: They are rough: to rank variables, use `sobol_indices`.
     importance: NDArray[np.float64] | None = None
     #: The rule that was fitted, if any: pass it as `rule` to integrate a similar function with no pilot.
     rule: Any = field(default=None, repr=False)
