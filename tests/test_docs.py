@@ -1,3 +1,4 @@
+import ast
 import doctest
 import importlib
 import math
@@ -72,7 +73,9 @@ def test_code_blocks_run_and_links_lead_somewhere(page, cli, slurm, tmp_path, mo
     monkeypatch.setattr(catalogue, "OFFERS", catalogue.OFFERS)
     monkeypatch.setattr(Stored, "known", dict(Stored.known))
     text, names = page.read_text(), {"__name__": "__main__"}
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    blocks = re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    assert 2 * len(blocks) == text.count("```")  # An indented block would not be run.
+    for language, code in blocks:
         if file := re.match(r"# (\w+\.py)\n", code):
             Path(file[1]).write_text(code)
         elif language == "python":
@@ -81,8 +84,33 @@ def test_code_blocks_run_and_links_lead_somewhere(page, cli, slurm, tmp_path, mo
             assert language == "sh"
             for line in code.splitlines():
                 run_line(line, cli)
-    for target, anchor in re.findall(r"\]\(([\w./-]+)(?:#([\w-]+))?\)", text):
-        assert (page.parent / target).exists()
+    for target, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(), re.MULTILINE)
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\]\((docs/[\w-]+\.md)\)", PAGES[0].read_text().partition("\n## Manual\n")[2])
+    assert sorted(ROOT / page for page in listed) == PAGES[1:]
+
+
+def words_of(node):
+    return [each.value for each in ast.walk(node) if isinstance(each, ast.Constant) and isinstance(each.value, str)]
+
+
+def test_the_page_of_warnings_agrees_with_the_package():
+    sources = [path.read_text() for path in ROOT.glob("evenly/**/*.py")]
+    rows = re.findall(r"^\| (?!The warning says|---)(.*?) \|", (ROOT / "docs/warnings.md").read_text(), re.MULTILINE)
+    quotes = [part for row in rows for part in row.split(" ... ")]
+    code = re.sub(r'"\n\s*f?"', "", "\n".join(sources))  # Joins the lines of a long string.
+    assert [quote for quote in quotes if quote not in code] == []
+
+    # Only warnings that are worded where they are raised can be found this way.
+    nodes = [node for source in sources if "warn(" in source for node in ast.walk(ast.parse(source))]
+    calls = [node for node in nodes if isinstance(node, ast.Call) and ast.unparse(node.func).endswith("warn")]
+    raised = ["".join(words) for call in calls if (words := words_of(call.args[0]))]
+    assert raised
+    assert [warning for warning in raised if not any(quote in warning for quote in quotes)] == []
