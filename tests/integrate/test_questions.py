@@ -152,3 +152,11 @@ def test_a_checkpoint_is_for_one_question(tmp_path):
     evenly.integrate(plane(1), 2, n=1000, checkpoint=tmp_path / "saved")
     with pytest.raises(ValueError, match="saved"):
         evenly.probability(plane(1), 2, n=1000, checkpoint=tmp_path / "saved")
+
+
+@pytest.mark.parametrize(("threshold", "seed"), [(2.2, 9), (2, 5)])
+def test_the_rounding_of_a_weight_is_no_divergence(threshold, seed):
+    def margin(z):
+        return threshold - np.exp(0.03 * z.cumsum(axis=1)).mean(axis=1)
+
+    assert evenly.probability(margin, measure=evenly.Gaussian(52), rng=seed).converged

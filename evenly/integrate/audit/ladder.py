@@ -20,6 +20,7 @@ _ROUNDING = 16  # Those by which it must change the value.
 _FEWEST, _LAST = 4, 10  # The rungs that a reading needs, and that the exponent is taken from.
 _RISE, _FLIPS = 30, 3  # Noise grows so far from its least, and changes sign as often, which no real layer does.
 _UNSETTLED = 1e-3  # Erratic changes that never fall under this share of the largest are no rounding.
+_TRIFLING = 1e-10  # Of the mean of |f|. Erratic changes with less mass are rounding, as of a map's weights.
 _GENTLE = 8  # What lies beyond a rung is up to so many times that rung's part for x^-0.8, and the spread shows it.
 _UNTYPICAL = 4  # A line whose values are more than so many times the usual is scaled down to that.
 _MARGIN = 2  # On an extrapolation: under a logarithmic factor the exponent is still rising.
@@ -85,7 +86,8 @@ def climb(probe: Probe, approach: Approach, magnitude: Any) -> Edge | None:
         # The component that is furthest from dying away decides.
         flat = masses.reshape(len(masses), -1)
         worst = np.nan_to_num(flat[len(flat) // 2 :].max(axis=0) / flat.max(axis=0)).argmax()
-        kept, exponent = _reading(changes.reshape(flat.shape)[:, worst], flat[:, worst])
+        trifling = _TRIFLING * np.broadcast_to(magnitude, values.shape[1:]).reshape(-1)[worst]
+        kept, exponent = _reading(changes.reshape(flat.shape)[:, worst], flat[:, worst], trifling)
         # The integral of A v^-p, less its last value, from the last step A v^-p (1 - ratio^p).
         power = exponent or 1e-9
         share = np.inf if exponent >= DIVERGES else _MARGIN * power / (1 - _RATIO**power) / (1 - power)
@@ -95,7 +97,7 @@ def climb(probe: Probe, approach: Approach, magnitude: Any) -> Edge | None:
     return Edge(approach, place, exponent, RUNGS[1 : kept + 1], masses[:kept], remainder, kept + 1 < resolved)
 
 
-def _reading(changes: NDArray[Any], masses: NDArray[np.float64]) -> tuple[int, float]:
+def _reading(changes: NDArray[Any], masses: NDArray[np.float64], trifling: float) -> tuple[int, float]:
     """The number of steps before any noise, and the exponent at the last of them."""
     level = np.maximum(masses, np.append(masses[1:], masses[-1]))  # One step can be small by chance.
     rising = np.flatnonzero(np.maximum.accumulate(masses[::-1])[::-1] > _RISE * level)
@@ -107,7 +109,7 @@ def _reading(changes: NDArray[Any], masses: NDArray[np.float64]) -> tuple[int, f
             kept = max(valley, 1)
     last = slice(max(kept - _LAST, 0), kept)
     if _flips(changes[last]) >= _FLIPS:  # Rounding that does no harm, or oscillation.
-        return kept, 1.0 if masses[last].max() > _UNSETTLED * masses[:kept].max() else 0.0
+        return kept, 1.0 if masses[last].max() > max(_UNSETTLED * masses[:kept].max(), trifling) else 0.0
     steps = np.abs(changes[last])
     if len(steps) < 2 or not steps[-2:].all():
         return kept, -1.0
