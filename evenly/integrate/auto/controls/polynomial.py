@@ -14,7 +14,10 @@ from evenly.integrate.probe import Probe
 #: By dimension, the nodes along each axis to begin with.
 FIRST_NODES = {1: 32, 2: 18, 3: 12}
 _MOST_VALUES = 2**17  # On a grid, counting every component.
-_ATTEMPTS = 2
+_ATTEMPTS = 3
+# A first grid that does not resolve the integrand says little of the decay. One so many times as fine is then tried,
+# if it takes no more than this share of the evaluations.
+_FINER, _GAMBLE = 3, 1 / 64
 _SPARE = 1.1  # On the nodes that the decay asks for, since it slows.
 _NEGLIGIBLE = 0.01  # Of what is bearable. Smaller terms would only cost time.
 _TINY = 1e-300
@@ -46,7 +49,7 @@ class Polynomial(Control):
 def fit_polynomial(probe: Probe, bearable: NDArray[np.float64], evaluations: float) -> Polynomial | None:
     """One whose last terms are `bearable` in every component, if the first grid shows that these evaluations do."""
     counts = (FIRST_NODES[probe.dim],) * probe.dim
-    for _ in range(_ATTEMPTS):
+    for attempt in range(_ATTEMPTS):
         if max(counts) > MOST_NODES or math.prod(counts) > min(evaluations, _MOST_VALUES / bearable.size):
             break
         values = probe.at(grid(counts), strict=False)
@@ -58,7 +61,8 @@ def fit_polynomial(probe: Probe, bearable: NDArray[np.float64], evaluations: flo
         if (wanted := tuple(map(_nodes_needed, sizes))) == counts:
             kept = tuple(slice(int(np.flatnonzero(each > _NEGLIGIBLE).max(initial=0)) + 1) for each in sizes)
             return Polynomial(series[kept].copy(), series[(0,) * probe.dim].reshape(values.shape[1:]))
-        counts = wanted
+        finer = tuple(min(needed, _FINER * count) for needed, count in zip(wanted, counts, strict=True))
+        counts = finer if not attempt and math.prod(finer) < _GAMBLE * evaluations else wanted
     return None
 
 
