@@ -14,6 +14,7 @@ from evenly.integrate.measures.normal import normal_quantile
 _NODES = 9
 _EXACT = 1e-6  # A misfit in the survey under which the form is taken to be exact.
 _CERTAIN = 1e-5  # A relative misfit of the cuts under which no other candidate has a chance.
+_UNEXPLAINED = 0.01  # Of the deviation. Cuts that are refined at all leave less, if the form is right.
 _BUDGET_SHARE, _MOST_EVALUATIONS = 1 / 3, 2**17
 _LOOSEST = 1e-3  # Cuts are refined this far whatever the tolerance, which shows up a pole.
 _RESIDUAL_RATE = 0.6  # What an exact fit leaves is tiny and rough, and no lattice is worth building for it.
@@ -46,7 +47,10 @@ def offer(found: Findings) -> Iterator[Candidate]:
             train = (_product if product else _sum)(fibers, height, fibers.gaps(sizes), size)
             if train and train.is_settled(probe.run.left):
                 plan = found.plan(SortedNet(survey.importance), train, rate=_RESIDUAL_RATE)
-                yield Candidate(plan, certain=misfit <= max(wanted, _CERTAIN))
+                # The survey's few moves can miss an interaction, as on an indicator. The spread's points would not.
+                fitted = train(normal_quantile(spread.points) if train.normal else spread.points)
+                explains = np.std(spread.values - fitted) <= _UNEXPLAINED * spread.deviation
+                yield Candidate(plan, certain=bool(explains) and misfit <= max(wanted, _CERTAIN))
             return
 
 
