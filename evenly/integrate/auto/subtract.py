@@ -76,6 +76,7 @@ def subtract(run: Run, race: Race, fits: list[Fit], insist: bool = False) -> str
         return ""
     everyone, usual = [_Progress(fit) for fit in fits], race.leader_cost()
     trial = min(max(usual, _INSISTING), run.left / 2) if insist else _WASTE * usual
+    trial *= max(fit.lateness for fit in fits) if run.goal.fixed and not insist else 1
     _grow(run, everyone, race.leader_price(), int(trial))
     best = min(everyone, key=lambda each: _price(run, each, 0))
     limit = math.inf if insist else race.leader_price() + math.log(_WORTH_A_TRIAL)

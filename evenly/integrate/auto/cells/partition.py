@@ -40,6 +40,7 @@ _BY_VOLUME, _BY_COUNT = 0.1, 0.15  # Of the points, the shares that go to cells 
 _TINY, _POLE_SHARE, _POLE_POWER = 1e-5, 0.05, 0.15
 _PATIENCE = 3  # Over the dimension: the order that is expected on top of the one that has been seen.
 _FEW, _ROUGH_PROSPECTS = 3, 4.0  # In so few variables cells usually win where there are kinks or steps, but late.
+_LATENESS = 3.5  # In fewer they nearly always do, once they have traced the curves, and then by many digits.
 _DIGITS = 8  # Of a place in a message.
 _RATE = 0.6  # What is left is rough, and so even points do little better than random ones.
 
@@ -79,6 +80,7 @@ class Partition(Fit):
         self._complex = self._swept = False
         if self._probe.dim <= _FEW and not (subject.survey and subject.survey.smoothness == Smoothness.SMOOTH):
             self.prospects = _ROUGH_PROSPECTS
+        self.lateness = _LATENESS if self._probe.dim < _FEW else 1
         self._least, self._spent, self._cohort = math.inf, 0, 0
         # A component that is of no concern is constant, and so adds no misfit in any unit.
         self._unit = np.where(np.isfinite(subject.unit) & (subject.unit > 0), subject.unit, 2.0**500)

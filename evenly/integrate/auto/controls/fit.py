@@ -50,6 +50,8 @@ class Fit(ABC):
     speeding: float = 0.1
     #: Its weight in the sharing of evaluations, before any fit has shown what it can do.
     prospects: float = 1.0
+    #: On a fixed budget, the factor by which the fits' trial is lengthened for its sake.
+    lateness: float = 1.0
 
     @abstractmethod
     def grow(self, evaluations: int) -> None:
