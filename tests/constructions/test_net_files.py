@@ -135,6 +135,8 @@ def test_stored_randomizations_are_read_as_specified(tmp_path):
         ("# dnet\n2\n2\n2\n2\n2 1\n2\n", "line 7: expected 2 values, found 1"),
         ("# dnet\n2\n1\n3\n2\n2 1\n", "line 6: found 2 columns"),
         ("# dnet\n2\n1\n2\n2\n2 4\n", "line 6: a column must be between 0 and 3"),
+        (f"# dnet\n2\n1\n2\n64\n1 {2**64 + 5}\n", "line 6: a column must be between 0 and"),
+        ("# dnet\n2\n3\n2\n2\n2 1\n2\n2 1 1\n", "line 7: expected 2 values, found 1"),
         ("# plattice\n2\n1\n16\n45781\n1\n", "line 5: a modulus of degree 16"),
         ("# sobol\n1\n1 3 1\n", "line 3: Coordinate 3 needs 2"),
         ("# soboljk\n2 1 0 1\n4 2 1 1 3\n", "line 3: the coordinate's number must be 3"),

@@ -17,15 +17,31 @@ from evenly.runtime.checks import MAX_DIM
 
 #: The comments in evenly's files that are part of the point set, rather than of its provenance.
 STRUCTURE = ("order", "interlacing", "m", "digits", "modulus", "vector", "polynomials", "direction numbers")
+_BLOCK = 1024  # Lines parsed together: enough to hide the cost of a call, and small beside a large file.
 
 
 def matrices(lines: list[Line], columns: int, digits: int) -> DigitalNet:
     """A matrix on each line, as columns of `digits` bits; rows past the 64th are dropped."""
     words, dropped, largest = np.empty((len(lines), columns), np.uint64), max(digits - 64, 0), 2**digits - 1
-    for j, line in enumerate(lines):
-        row = entries(line, "a column", columns, 0, largest)
-        words[j] = [column >> dropped for column in row] if dropped else row
+    for start in range(0, len(lines), _BLOCK):
+        block = lines[start : start + _BLOCK]
+        plain = None if dropped else _plain_words(block, columns)
+        if plain is not None and int(plain.max()) <= largest:
+            words[start : start + _BLOCK] = plain
+            continue
+        for j, line in enumerate(block, start):
+            words[j] = [column >> dropped for column in entries(line, "a column", columns, 0, largest)]
     return DigitalNet(words, digits=min(digits, 64))
+
+
+def _plain_words(lines: list[Line], columns: int) -> NDArray[np.uint64] | None:
+    """The numbers, parsed all at once, if each line is just `columns` of them with single spaces between."""
+    text = " ".join(line.text for line in lines).encode(errors="replace")
+    if text.translate(None, b"0123456789 ") or any(line.text.count(" ") != columns - 1 for line in lines):
+        return None
+    words = np.fromstring(text, np.uint64, sep=" ")
+    overflowed = int(words.max()) == 2**64 - 1  # NumPy gives that for any larger number.
+    return None if overflowed or len(words) != len(lines) * columns else words.reshape(-1, columns)
 
 
 def polynomial_rule(document: Document, count: int, notes: Mapping[str, str]) -> PolynomialLattice:
