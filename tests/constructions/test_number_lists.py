@@ -140,6 +140,12 @@ def test_entries_that_resemble_headers_and_indices(text, values):
         ("Infinity\n0.7\n0.5\n0.1", "must be finite"),
         ("0.7\n50 %\n0.1", "line 2: '%' is not a number"),
         ("70 %\n50 %\n10 %", "line 1: '%' is not a number"),
+        ("1/2\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
+        ("90%\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
+        ("2*pi\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
+        ("~2\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
+        ("1(largest)\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
+        ("b\n?\n0.7\n0.5\n0.1", "line 2: .* a title or an entry"),
     ],
 )
 def test_doubts_are_refused(text, message):
@@ -154,6 +160,11 @@ def test_doubts_are_refused(text, message):
         ("2024 results\n0.75\n0.5\n0.125", "skipped as a title"),
         ("largest: 0.8\n0.75\n0.5\n0.125", "skipped as a title"),
         ("0.75\n0.5\n\n0.125", "line 4: the empty line"),
+        ("2024-05-01\n0.75\n0.5\n0.125", "line 1: .* skipped as a title"),
+        ("pi/2\n0.75\n0.5\n0.125", "line 1: .* skipped as a title"),
+        ("sqrt(2)\n0.75\n0.5\n0.125", "line 1: .* skipped as a title"),
+        ("first=1\n0.75\n0.5\n0.125", "line 1: .* skipped as a title"),
+        ("-\n0.75\n0.5\n0.125", "line 1: .* skipped as a title"),
     ],
 )
 def test_nothing_is_skipped_in_silence(text, message):

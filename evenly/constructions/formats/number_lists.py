@@ -11,6 +11,11 @@ from evenly.runtime.checks import show
 
 _MISSING = re.compile(r"n/?a|<na>|null|none|", re.IGNORECASE)
 _FRACTION = re.compile(r"\d*\.\d|\de-\d", re.IGNORECASE)
+# A number with a sign, a unit or arithmetic, such as ~2, 90% or 1/2, but no date; or what stands for an unknown one.
+_ALMOST_A_NUMBER = re.compile(
+    r"(?!\d{1,4}([-/.])\d\d?\1\d)[~'<>$(*+\u2248-]{0,2} ?\.?\d([^a-z]|pi|e-?\d)*(\(.*\))?|\?+|tbd", re.IGNORECASE
+)
+_FORMULA = re.compile(r"\W*\d|(pi|e)\s*[/*^]|(sqrt|exp|log|ln)\([\d.-]|[-.\u2013\u2014]$", re.IGNORECASE)
 _SHOWN = 4  # Entries of each reading in a message.
 
 
@@ -80,9 +85,11 @@ def _check_title(titles: list[Row], body: list[Row]) -> None:
         first = next(filter(None, title.cells))
         if is_number(first):
             # A title may well start with a year or a count.
-            _doubt(
-                title, body, refuse=not (first.isdigit() and int(first) > 1) or bool(re.search(r"[(\[]", title.text))
-            )
+            is_count = first.isdigit() and as_decimal(first) > 1
+            if not is_count or re.search(r"[(\[]", title.text):
+                _doubt(title, body, refuse=True)
+        elif _ALMOST_A_NUMBER.fullmatch(first) and not re.match(r"(19|20)\d\d\b", first):
+            _doubt(title, body, refuse=True)
         elif _FRACTION.search(title.text) and not re.search(r"[^\W\d]{3}|\b[vV]\d", title.text):
             _doubt(title, body, refuse=True)
     title = titles[-1]
@@ -91,10 +98,17 @@ def _check_title(titles: list[Row], body: list[Row]) -> None:
     like_a_row = labelled and len(title.cells) > 1 and _FRACTION.search(title.cells[-1])
     if like_a_row or (under_a_name and re.search(r"(?<!\w)\d", title.text) and len(_shape(body[0])) == 1):
         _doubt(title, body, refuse=True)
-    elif _FRACTION.search(title.text) or re.fullmatch(r"[^\W\d]+\W*\s\d+", title.text):
-        _doubt(title, body, refuse=False)
+    for doubtful in filter(_resembles_data, titles):
+        _doubt(doubtful, body, refuse=False)
     if labelled and len(title.cells) > 1 and title.cells[0] and _MISSING.fullmatch(title.cells[1]):
         raise title.error("cell 2 is empty. Put a number there, or # before a title.")
+
+
+def _resembles_data(title: Row) -> bool:
+    """Whether it starts like a number or a formula, holds a fraction, or is a word with a number."""
+    named_number = re.fullmatch(r"[^\W\d]+\W*[\s=:]\d+", title.text)
+    first = next(filter(None, title.cells))
+    return bool(_FORMULA.match(first) or _FRACTION.search(title.text) or named_number)
 
 
 def _doubt(title: Row, body: list[Row], refuse: bool) -> None:
