@@ -140,6 +140,8 @@ def test_entries_that_resemble_headers_and_indices(text, values):
         ("Infinity\n0.7\n0.5\n0.1", "must be finite"),
         ("0.7\n50 %\n0.1", "line 2: '%' is not a number"),
         ("70 %\n50 %\n10 %", "line 1: '%' is not a number"),
+        ("0,1\n1,0.7\n2,0.5\n3,0.1", "header or data"),
+        ("0,1\n1,2\n2,6\n3,24", "line 1: .* decimal commas"),
         ("1/2\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
         ("90%\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),
         ("2*pi\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),

@@ -52,7 +52,9 @@ def readings(rows: list[Row], source: str, needed: int = 0) -> list[list[Decimal
             found.append(_entries(rest, above, needed))
         except ValueError as error:
             errors.append(error)
-    if not found:
+    # A first row that the index runs through may be data, so it is not dropped just because it cannot be read.
+    starts_the_index = len(body[0].cells) > 1 and _counts([row.cells[0] for row in body])
+    if not found or (errors and starts_the_index):
         raise errors[0]
     return found
 
@@ -160,7 +162,8 @@ def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
     """The one row, the wrapped list, or the one column that is neither an index nor labels."""
     table = _aligned(body)
     indexed = len(body) > 1 and len(table[0]) > 1 and _counts([cells[0] for cells in table])
-    if header is None or "," not in header.text:
+    has_points = any("." in cells[-1] for cells in table)
+    if (header is None or "," not in header.text) and not (indexed and has_points):
         _refuse_decimal_commas(body, indexed)
     if len(body) == 1:
         return _one_row(body[0], header)
