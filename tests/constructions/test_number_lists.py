@@ -89,6 +89,12 @@ def test_what_pandas_and_numpy_write_is_read_back(writer, values):
         "1,2,3\n0.75,0.5,0.125",
         '"0,75"\n"0,5"\n"0,125"',
         "7.5D-1, 0.5,\n0.125,",
+        "a,b,c,Notes\n0.75,0.5,0.125,checked",
+        '"V1" "V2" "V3"\n"1" 0.75 0.5 0.125',
+        "    V1  V2    V3\n1 0.75 0.5 0.125",
+        ",a,b,c\n,0.75,0.5,0.125",
+        ",,,\n,0.75,0.5,0.125",
+        '{"schema": {}, "data": [{"index": 0, "a": 0.75, "b": 0.5, "c": 0.125}]}',
     ],
 )
 def test_tables_from_r_spreadsheets_and_people(text):
@@ -108,6 +114,9 @@ def test_tables_from_r_spreadsheets_and_people(text):
         ("x;1,5\ny;1\xa0720,5", [1.5, 1720.5]),
         ("1\n720\n5\xa0040", [1, 720, 5040]),
         ("1 0.5 0.7\n0.3 0.2 0.1", [1, 0.5, 0.7, 0.3, 0.2, 0.1]),
+        (",j,b\n0,1,0.5", [0.5]),
+        (" j   b\n 1 0.5", [0.5]),
+        ("Three good bounds\n1 0.5 0.25 0.1", [1, 0.5, 0.25, 0.1]),
     ],
 )
 def test_entries_that_resemble_headers_and_indices(text, values):
@@ -140,6 +149,12 @@ def test_entries_that_resemble_headers_and_indices(text, values):
         ("Infinity\n0.7\n0.5\n0.1", "must be finite"),
         ("0.7\n50 %\n0.1", "line 2: '%' is not a number"),
         ("70 %\n50 %\n10 %", "line 1: '%' is not a number"),
+        (",0.7,0.5,0.1", "line 1: cell 1 is empty"),
+        ("a,b,c,d\n,0.7,0.5,0.1", "line 2: cell 1 is empty"),
+        ("0,1,2,3\n,0.7,0.5,0.1", "line 2: cell 1 is empty"),
+        ("a,b,c,d\nn/a,0.7,0.5,0.1", "'n/a' is not a number"),
+        ("1/2,0.7,0.5,0.1", "'1/2' is not a number"),
+        ('{"index": [0, 1, 3], "data": [0.7, 0.5, 0.1]}', "could be"),
         ("0,1\n1,0.7\n2,0.5\n3,0.1", "header or data"),
         ("0,1\n1,2\n2,6\n3,24", "line 1: .* decimal commas"),
         ("1/2\n0.7\n0.5\n0.1", "line 1: .* a title or an entry"),

@@ -118,7 +118,7 @@ def _json(text: str) -> Any:
 def _data_rows(data: Any, source: str) -> list[Row]:
     """Rows from a list of entries, of rows or of records, or from a mapping of entries or of columns."""
     if isinstance(data, dict) and isinstance(data.get("data"), list):  # pandas' orientations "split" and "table".
-        data = data["data"]
+        data = _framed_data(data)
     if isinstance(data, dict):
         columns = [column for column in data.values() if isinstance(column, list | dict)]
         if not columns:
@@ -134,6 +134,17 @@ def _data_rows(data: Any, source: str) -> list[Row]:
         Row(f"{source}, row {k}", " ".join(cells), cells or [""], may_be_title=False)
         for k, cells in enumerate(table, 1)
     ]
+
+
+def _framed_data(frame: dict[str, Any]) -> list[Any]:
+    """The rows of a data frame, with their index where it shows that some are lost or out of order."""
+    rows, index = frame["data"], frame.get("index")
+    if "schema" in frame and len(rows) == 1 and isinstance(rows[0], dict):
+        return [{key: entry for key, entry in rows[0].items() if key != "index"}]
+    if not isinstance(index, list) or len(index) != len(rows) or not all(str(k).isdigit() for k in index):
+        return list(rows)
+    in_order = any(index == [str(k) for k in range(start, start + len(rows))] for start in (0, 1))
+    return list(rows) if in_order else [[k, *_listed(row)] for k, row in zip(index, rows, strict=True)]
 
 
 def _listed(data: Any) -> list[Any]:

@@ -16,6 +16,8 @@ _ALMOST_A_NUMBER = re.compile(
     r"(?!\d{1,4}([-/.])\d\d?\1\d)[~'<>$(*+\u2248-]{0,2} ?\.?\d([^a-z]|pi|e-?\d)*(\(.*\))?|\?+|tbd", re.IGNORECASE
 )
 _FORMULA = re.compile(r"\W*\d|(pi|e)\s*[/*^]|(sqrt|exp|log|ln)\([\d.-]|[-.\u2013\u2014]$", re.IGNORECASE)
+_INDEX_NAME = re.compile(r"[ijl]|index|unnamed:?|", re.IGNORECASE)
+_REMARKS = re.compile(r"(remark|note|comment)s?", re.IGNORECASE)
 _SHOWN = 4  # Entries of each reading in a message.
 
 
@@ -84,15 +86,7 @@ def _shape(row: Row) -> list[bool]:
 def _check_title(titles: list[Row], body: list[Row]) -> None:
     """Skipping an entry would shift all the rest, so a title that may be one is refused, or at least told."""
     for title in titles:
-        first = next(filter(None, title.cells))
-        if is_number(first):
-            # A title may well start with a year or a count.
-            is_count = first.isdigit() and as_decimal(first) > 1
-            if not is_count or re.search(r"[(\[]", title.text):
-                _doubt(title, body, refuse=True)
-        elif _ALMOST_A_NUMBER.fullmatch(first) and not re.match(r"(19|20)\d\d\b", first):
-            _doubt(title, body, refuse=True)
-        elif _FRACTION.search(title.text) and not re.search(r"[^\W\d]{3}|\b[vV]\d", title.text):
+        if _is_like_an_entry(title):
             _doubt(title, body, refuse=True)
     title = titles[-1]
     under_a_name = len(titles) > 1 and len(titles[-2].text.split()) == 1 and len(titles[-2].cells) == 1
@@ -104,6 +98,18 @@ def _check_title(titles: list[Row], body: list[Row]) -> None:
         _doubt(doubtful, body, refuse=False)
     if labelled and len(title.cells) > 1 and title.cells[0] and _MISSING.fullmatch(title.cells[1]):
         raise title.error("cell 2 is empty. Put a number there, or # before a title.")
+
+
+def _is_like_an_entry(title: Row) -> bool:
+    """Whether it is more likely an entry than a title, which may well start with a year or a count."""
+    first = next(filter(None, title.cells))
+    if is_number(first):
+        is_count = first.isdigit() and as_decimal(first) > 1
+        return not is_count or bool(re.search(r"[(\[]", title.text))
+    if _ALMOST_A_NUMBER.fullmatch(first) and not re.match(r"(19|20)\d\d\b", first):
+        return True
+    has_word_or_version = re.search(r"[^\W\d]{3}|\b[vV]\d", title.text)
+    return bool(_FRACTION.search(title.text)) and not has_word_or_version
 
 
 def _resembles_data(title: Row) -> bool:
@@ -133,7 +139,8 @@ def _is_header(body: list[Row]) -> bool:
         return True  # An index stands to the left of the columns.
     following = [cell for cell in body[1].cells if is_number(cell)]
     # Two numbers that count may be an index and its entry, and more may be the start of a list that goes on.
-    return len(names) > 2 and len(following) == len(names) and not _counts(names + following)
+    as_wide = len(following) == len(names) or (len(body) == 2 and len(body[1].cells) == len(names))
+    return len(names) > 2 and as_wide and not _counts(names + following)
 
 
 def _may_be_header(body: list[Row], header: Row | None) -> bool:
@@ -223,13 +230,34 @@ def _is_wrapped(table: list[list[str]], needed: int) -> bool:
 
 
 def _one_row(row: Row, header: Row | None) -> list[Decimal]:
+    has_margin = row.after_gap or (header is not None and not (header.cells[0] and any(header.cells[1:])))
+    if not row.cells[0] and not has_margin and re.match("[,;]", row.text):
+        raise row.error("cell 1 is empty. Put a number there, or close the gap.")
     cells = _aligned([row])[0]
-    # The header may have an empty corner above an index, or a name for it.
-    has_corner = header is not None and not header.cells[0] and bool(row.cells[0])
-    has_index = header is not None and len(cells) == 2 and header.cells[0].lower() in ("i", "j", "l", "index")
-    under_numbers = header is not None and _counts(header.cells) and len(header.cells) < len(cells)
-    skipped = len(cells) > 1 and (has_corner or has_index or under_numbers or not is_number(cells[0]))
-    return [_entry(row, cells, k) for k in range(skipped, len(cells))]
+    if header is not None and _REMARKS.fullmatch(header.cells[-1]) and len(cells) > 1 and not is_number(cells[-1]):
+        cells.pop()
+    return [_entry(row, cells, k) for k in range(_leading_labels(row, cells, header), len(cells))]
+
+
+def _leading_labels(row: Row, cells: list[str], header: Row | None) -> int:
+    """How many cells of a table's only row are its indices or its label."""
+    if len(cells) == 1:
+        return 0
+    if not is_number(cells[0]):
+        return 0 if _MISSING.fullmatch(cells[0]) or _ALMOST_A_NUMBER.fullmatch(cells[0]) else 1
+    if header is None:
+        return 0
+    names = header.cells if len(header.cells) > 1 else header.text.replace('"', " ").split()
+    # R and pandas leave out the corner above an index, except in CSV.
+    numbered = _counts([re.sub(r"^[^\W\d]+", "", name) for name in names])
+    quoted = re.match(r'"\d+"[^"]+$', row.text)
+    if _counts(cells[:1]) and len(names) == len(cells) - 1 and (numbered or quoted):
+        return 1
+    if not row.cells[0]:
+        return 0
+    indices = len(list(itertools.takewhile(_INDEX_NAME.fullmatch, names[: len(cells) - 1])))
+    # Of many columns, i and j may be names like the others.
+    return indices if indices == len(cells) - 1 else int(names[0] in ("", "index"))
 
 
 def _entry(row: Row, cells: list[str], k: int) -> Decimal:
