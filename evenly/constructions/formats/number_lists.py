@@ -191,8 +191,9 @@ def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
         raise body[0].error(
             f"the entries could be {options}. Keep one column, with or without an index 0, 1, 2, ... or 1, 2, 3, ..."
         )
+    if _counts(columns[kept[0]]):
+        _refuse_lone_index(body, header, columns[kept[0]])
     if len(columns) == 1:
-        _refuse_lone_index(body, header, columns[0])
         _warn_of_gaps(body)
     for k in set(range(len(columns))) - set(numeric):
         labels = all(columns[k]) and len(set(columns[k])) > 1
@@ -283,9 +284,15 @@ def _refuse_decimal_commas(body: list[Row], indexed: bool) -> None:
 
 def _refuse_lone_index(body: list[Row], header: Row | None, column: list[str]) -> None:
     """A column that counts, beside an empty one that has a name, is an index whose entries are all missing."""
-    beside_a_name = header is not None and (any(header.cells[1:2]) or is_number(header.cells[0]))
-    if _counts(column) and len(body[0].cells) > 1 and (beside_a_name or column[0] == "0"):
-        raise body[0].error("cell 2 is empty, as is the rest of its column. Put the entries beside their index.")
+    empty = max(k + 1 for row in body for k, cell in enumerate(row.cells) if cell)
+    if len(body[0].cells) <= empty:
+        return
+    name = "".join(header.cells[empty : empty + 1]) if header else ""
+    from_zero = column[0] == "0" or (header is not None and is_number(header.cells[0]))
+    if (name and not _REMARKS.fullmatch(name)) or (empty == 1 and from_zero):
+        raise body[0].error(
+            f"cell {empty + 1} is empty, as is the rest of its column. Put the entries beside their index."
+        )
 
 
 def _refuse_stray_text(body: list[Row], column: list[str]) -> None:
