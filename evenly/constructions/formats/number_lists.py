@@ -1,6 +1,7 @@
 """One sequence of numbers out of a table: telling entries from titles, headers, indices and labels."""
 
 import itertools
+import math
 import re
 import warnings
 from decimal import Decimal
@@ -18,6 +19,8 @@ _ALMOST_A_NUMBER = re.compile(
 _FORMULA = re.compile(r"\W*\d|(pi|e)\s*[/*^]|(sqrt|exp|log|ln)\([\d.-]|[-.\u2013\u2014]$", re.IGNORECASE)
 _INDEX_NAME = re.compile(r"[ijl]|index|unnamed:?|", re.IGNORECASE)
 _REMARKS = re.compile(r"(remark|note|comment)s?", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand )?total|sum):?", re.IGNORECASE)
+_TOTAL_ROUNDING = 0.01  # A spreadsheet saves what it shows, often two or three digits.
 _SHOWN = 4  # Entries of each reading in a message.
 
 
@@ -41,6 +44,7 @@ def listed_numbers(rows: list[Row], source: str, needed: int) -> list[Decimal]:
 def readings(rows: list[Row], source: str, needed: int = 0) -> list[list[Decimal]]:
     """The entries with the first row of numbers as data; and without it, if it may be a header."""
     titles, body = _titles_and_body(rows, source)
+    body = _without_total(body)
     header = titles[-1] if titles else None
     if _is_header(body):
         return [_entries(body[1:], body[0], needed)]
@@ -76,6 +80,18 @@ def _titles_and_body(rows: list[Row], source: str) -> tuple[list[Row], list[Row]
 
     start = next(k for k, row in enumerate(rows) if is_data(row))
     return rows[:start], rows[start:]
+
+
+def _without_total(body: list[Row]) -> list[Row]:
+    """The rows, less a spreadsheet's last one if it is called a total and is one."""
+    if len(body) < 3 or not _TOTAL.fullmatch(body[-1].cells[0]):
+        return body
+    ends = [next(filter(is_number, reversed(row.cells)), "0") for row in body]
+    *entries, total = (float(as_decimal(end)) for end in ends)
+    if not math.isclose(sum(entries), total, rel_tol=_TOTAL_ROUNDING):
+        return body
+    _warn(f"{body[-1].place}: {show(body[-1].text)} is skipped as a total. If it is an entry, give it another label.")
+    return body[:-1]
 
 
 def _shape(row: Row) -> list[bool]:
@@ -133,6 +149,8 @@ def _is_header(body: list[Row]) -> bool:
     if len(body) < 2:
         return False
     first, names = body[0], [cell for cell in body[0].cells if is_number(cell)]
+    if _has_empty_corner(body):
+        return True
     if not _counts(names):
         return False
     if names[0] == "0" and len(_shape(first)) < len(_shape(body[1])) and _shape(first) == [True] * len(names):
@@ -141,6 +159,16 @@ def _is_header(body: list[Row]) -> bool:
     # Two numbers that count may be an index and its entry, and more may be the start of a list that goes on.
     as_wide = len(following) == len(names) or (len(body) == 2 and len(body[1].cells) == len(names))
     return len(names) > 2 and as_wide and not _counts(names + following)
+
+
+def _has_empty_corner(body: list[Row]) -> bool:
+    """Whether a whole number such as a year names a column, beside an index that the other rows all have."""
+    first, index = body[0], [row.cells[0] for row in body[1:]]
+    if len(first.cells) != 2 or first.cells[0] or not first.cells[1].isdigit() or not all(index):
+        return False
+    if not first.may_be_title or any(len(row.cells) != 2 for row in body):
+        return False
+    return _counts(index) or all(not is_number(row.cells[0]) and "." in row.cells[1] for row in body[1:])
 
 
 def _may_be_header(body: list[Row], header: Row | None) -> bool:
