@@ -46,17 +46,20 @@ def text_rows(text: str, source: str) -> list[Row]:
         content = " ".join(listed[1].split())
         return [Row(source, content, _cells(content, re.compile(",")))] if content else []
     rows, after_gap, punctuated = [], False, "," in text or ";" in text
+    grouped = _spaces_group_digits(text)
     for number, raw in numbered_lines(text):
         refuse_missing(raw, source, number)
         content = raw.partition("#")[0].rstrip().lstrip(" ")
         if punctuated and "\t" not in content.lstrip():  # Then a first tab indents, and ends no empty cell.
             content = content.lstrip()
         content = re.sub(r"^\[\d+\]\s", "", content)  # R starts each printed line with its first index.
-        content = _DIGIT_GROUPS.sub(lambda groups: "".join(groups[0].split()), content)
+        if grouped:
+            content = _DIGIT_GROUPS.sub(lambda groups: "".join(groups[0].split()), content)
         cells = [] if _DECORATION.fullmatch(content) else _cells(content, _separator(content))
         if any(cells):
             rows.append(Row(f"{source}, line {number}", content.strip(), cells, after_gap))
         after_gap = not any(cells) and not raw.strip(" \t,;")
+    _refuse_mixed_marks(rows)
     return rows
 
 
@@ -69,6 +72,35 @@ def array_rows(path: str) -> list[Row]:
     if not isinstance(array, np.ndarray) or array.nbytes > MAX_BYTES:
         raise ValueError(f"{path} must hold one array of at most {MAX_BYTES:,} bytes. Save the entries alone.")
     return _data_rows(array.tolist(), path)
+
+
+def _spaces_group_digits(text: str) -> bool:
+    """Whether the no-break spaces in 5 040 mark thousands, rather than part one number from the next."""
+    if not _DIGIT_GROUPS.search(text):
+        return False
+    if re.search(r"\d[\xa0\u2009\u202f]+\d", _DIGIT_GROUPS.sub("0", text)):  # Some cannot be marking thousands.
+        return False
+    lines = [line.split() for line in text.splitlines() if line.lstrip()[:1].isdigit()]
+    if not lines or not all(word.isdigit() for words in lines for word in words):
+        return True
+    if len(lines) == 1:  # A list is likelier than a single large number.
+        return not _DIGIT_GROUPS.fullmatch("\xa0".join(lines[0]))
+    counted = all(len(words) == 2 and words[0] == str(k) for k, words in enumerate(lines, lines[0][0] == "1"))
+    return not counted
+
+
+def _refuse_mixed_marks(rows: list[Row]) -> None:
+    """Where decimals have commas, the point in 1.000 may mark thousands."""
+    with_comma = (row for row in rows if "," in row.text and "." not in row.text and any("." in c for c in row.cells))
+    if (example := next(with_comma, None)) is None:
+        return
+    for row in rows:
+        for cell in row.cells:
+            if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) and cell in row.text:
+                raise row.error(
+                    f"the point in {cell} may mark thousands, since {show(example.text)} has a decimal comma. "
+                    "Write all decimals with a point, and thousands with no mark."
+                )
 
 
 def _separator(content: str) -> re.Pattern[str]:
