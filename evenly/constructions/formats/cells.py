@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,14 @@ import numpy as np
 from evenly.constructions.formats.text import MAX_BYTES, is_number, numbered_lines, refuse_missing
 from evenly.runtime.checks import show
 
-# Lines that printing adds: Markdown's fences and rules, and pandas' note under a series.
-_DECORATION = re.compile(r"```\w*|[ |:+]*[-=]{3}[-= |:+]*|(.*, )?dtype: \w+")
-# A list as Python, NumPy, R or MATLAB shows it, perhaps with a name.
-_BRACKETED = re.compile(r"(?:\w+\s*(?:=|<-)\s*)?(?:(?:np\.)?array|c)?[(\[{]+([^\[\](){}]*)[)\]}]+;?")
+# Lines that printing adds: Markdown's fences and rules, R's numbers of items and columns, and pandas' last note.
+_DECORATION = re.compile(r"```\w*|\[\[\d+\]\]|(\[,\d+\]\s*)+|[ |:+]*[-=]{3}[-= |:+]*|(.*, )?dtype: \w+")
+# A list or a matrix as Python, NumPy, R or MATLAB shows it, perhaps with a name.
+_BRACKETED = re.compile(
+    r"(?:\w+\s*(?:=|<-)\s*)?(?:(?:np\.)?array|c)?[(\[{]+([^\[\](){}]*(?:\][,\s]*\[[^\[\](){}]*)*)[)\]}]+;?"
+)
+_NUMPY_TYPES = re.compile(r"np\.(?:float|u?int)\d+\(([^()]*)\)|,\s*dtype=\w+(?=\))")
+_WHOLE_LINE_REMARK = re.compile(r"^[ \t]*(#(?![A-Z/0]+[!?]|N/A)|//|```).*", re.MULTILINE)
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # As East Asian keyboards type ASCII.
 _DIGIT_GROUPS = re.compile(r"(?<![\d.,])\d{1,3}(?:[\xa0\u2009\u202f]\d{3})+(?!\d)")
 # One comma between digits, but not as in 1,000, where it may group them.
@@ -40,11 +45,11 @@ class Row:
 def text_rows(text: str, source: str) -> list[Row]:
     """The rows that hold anything besides comments."""
     text = text.translate(_FULL_WIDTH)
-    if (parsed := _json(text)) is not None:
+    code = _NUMPY_TYPES.sub(r"\1", _WHOLE_LINE_REMARK.sub("", text.replace("\r", "\n"))).strip()
+    if (parsed := _json(code, source)) is not None:
         return _data_rows(parsed, source)
-    if listed := _BRACKETED.fullmatch(text.strip()):
-        content = " ".join(listed[1].split())
-        return [Row(source, content, _cells(content, re.compile(",")))] if content else []
+    if listed := _BRACKETED.fullmatch(code):
+        return _bracketed_rows(listed[1], source)
     rows, after_gap, punctuated = [], False, "," in text or ";" in text
     grouped = _spaces_group_digits(text)
     for number, raw in numbered_lines(text):
@@ -52,7 +57,7 @@ def text_rows(text: str, source: str) -> list[Row]:
         content = raw.partition("#")[0].rstrip().lstrip(" ")
         if punctuated and "\t" not in content.lstrip():  # Then a first tab indents, and ends no empty cell.
             content = content.lstrip()
-        content = re.sub(r"^\[\d+\]\s", "", content)  # R starts each printed line with its first index.
+        content = re.sub(r"^\[\d+,?\]\s", "", content)  # R starts each printed line with its first index.
         if grouped:
             content = _DIGIT_GROUPS.sub(lambda groups: "".join(groups[0].split()), content)
         cells = [] if _DECORATION.fullmatch(content) else _cells(content, _separator(content))
@@ -74,6 +79,20 @@ def array_rows(path: str) -> list[Row]:
     return _data_rows(array.tolist(), path)
 
 
+def _bracketed_rows(inside: str, source: str) -> list[Row]:
+    """A matrix's rows end at brackets or semicolons. A line's end only wraps a list, unless an index follows it."""
+    lines = [line.replace(",", " ").split() for line in inside.splitlines() if line.strip()]
+    indexed = len(lines) > 1 and _is_index([words[0] if len(words) == 2 else "" for words in lines])
+    parts = re.split(r"\][,\s]*\[|;" + r"|\n" * indexed, inside)
+    contents = [" ".join(part.split()) for part in parts if part.strip()]
+    return [Row(source, content, _cells(content, re.compile(",")), may_be_title=False) for content in contents]
+
+
+def _is_index(cells: list[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ... in plain digits."""
+    return any(cells == [str(k) for k in range(start, start + len(cells))] for start in (0, 1))
+
+
 def _spaces_group_digits(text: str) -> bool:
     """Whether the no-break spaces in 5 040 mark thousands, rather than part one number from the next."""
     if not _DIGIT_GROUPS.search(text):
@@ -85,8 +104,7 @@ def _spaces_group_digits(text: str) -> bool:
         return True
     if len(lines) == 1:  # A list is likelier than a single large number.
         return not _DIGIT_GROUPS.fullmatch("\xa0".join(lines[0]))
-    counted = all(len(words) == 2 and words[0] == str(k) for k, words in enumerate(lines, lines[0][0] == "1"))
-    return not counted
+    return not _is_index([words[0] if len(words) == 2 else "" for words in lines])
 
 
 def _refuse_mixed_marks(rows: list[Row]) -> None:
@@ -135,15 +153,28 @@ def _spaced_cells(part: str) -> list[str]:
     return cells or [""]
 
 
-def _json(text: str) -> Any:
+def _json(text: str, source: str) -> Any:
     """The value of a JSON file, or the list of its lines' values, with numbers still as text; else None."""
-    if not text.lstrip().startswith(("[", "{")):
+    if not text.startswith(("[", "{")):
         return None
-    for attempt in (text, f"[{','.join(filter(str.strip, text.splitlines()))}]"):
+    repeated: list[str] = []
+
+    def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        repeated.extend(key for key, count in Counter(key for key, _ in pairs).items() if count > 1)
+        return dict(pairs)
+
+    text = re.sub(r",\s*(?=[\]}])", "", text)
+    # NumPy prints a matrix with no commas between its lines, and those are not values each.
+    as_lines = text if text.startswith("[[") else f"[{','.join(filter(str.strip, text.splitlines()))}]"
+    from_python = re.sub(r"([{,]\s*)(\d+):", r'\1"\2":', text.replace("'", '"'))
+    for attempt in (text, as_lines, from_python):
         try:
-            return json.loads(attempt, parse_float=str, parse_int=str, parse_constant=str)
+            value = json.loads(attempt, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=mapping)
         except (ValueError, RecursionError):
             continue
+        if repeated:
+            raise ValueError(f"{source} has the key {show(repeated[0])} twice. Give each entry a key of its own.")
+        return value
     return None
 
 
@@ -161,6 +192,10 @@ def _data_rows(data: Any, source: str) -> list[Row]:
             raise ValueError(f"{source} holds lists of different lengths, under {show(list(data))}. Keep only one.")
         else:
             data = list(columns if all(map(str.isdigit, data)) else zip(*map(_listed, columns), strict=True))
+    if data and isinstance(data, list) and all(isinstance(record, dict) for record in data):
+        keys = dict.fromkeys(key for record in data for key in record)
+        if all(len(record) == len(keys) for record in data):  # They need not come in the same order.
+            data = [[record[key] for key in keys] for record in data]
     table = [["" if entry is None else str(entry) for entry in _listed(row)] for row in _listed(data)]
     return [
         Row(f"{source}, row {k}", " ".join(cells), cells or [""], may_be_title=False)
@@ -175,8 +210,7 @@ def _framed_data(frame: dict[str, Any]) -> list[Any]:
         return [{key: entry for key, entry in rows[0].items() if key != "index"}]
     if not isinstance(index, list) or len(index) != len(rows) or not all(str(k).isdigit() for k in index):
         return list(rows)
-    in_order = any(index == [str(k) for k in range(start, start + len(rows))] for start in (0, 1))
-    return list(rows) if in_order else [[k, *_listed(row)] for k, row in zip(index, rows, strict=True)]
+    return list(rows) if _is_index(index) else [[k, *_listed(row)] for k, row in zip(index, rows, strict=True)]
 
 
 def _listed(data: Any) -> list[Any]:
