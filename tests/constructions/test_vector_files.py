@@ -59,6 +59,14 @@ def test_the_commands_take_the_size_from_n(cli, text):
     assert "--start plus --n" in cli("points", "z.txt", "--n", 8, "--start", 3).err
 
 
+@pytest.mark.parametrize(
+    "text", ["```csv\nj,z\n1,1\n2,27\n```", "\x1b[1;32m# lattice\x1b[0m\n2\n64\n1\n\x1b[1m27\x1b[0m"]
+)
+def test_text_copied_from_a_page_or_a_terminal(tmp_path, text):
+    (path := tmp_path / "z.txt").write_text(text)
+    assert evenly.load(path, n=64) == evenly.Lattice(64, [1, 27])
+
+
 def test_first_lines_with_remarks(tmp_path):
     (path := tmp_path / "rule.txt").write_text("2 dimensions\n64 points\n1\n27")
     assert evenly.load(path) == evenly.Lattice(64, [1, 27])

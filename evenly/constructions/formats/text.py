@@ -113,6 +113,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise ValueError(f"{path} is not a text file. Save it as plain text or CSV.")
     if encoding == "utf-8-sig" and "\ufffd" in text:
         text = data.decode("cp1252", errors="replace")
+    if "\x1b" in text:  # The colours of a terminal's output that was saved.
+        text = re.sub(r"\x1b\[[\d;]*[mK]", "", text)
     for unseen in "\ufeff\u200b\x1a":
         text = text.replace(unseen, "")
     return text.replace("\u2212", "-")
@@ -147,7 +149,7 @@ def split_lines(text: str, source: str) -> Iterator[Line]:
         refuse_missing(raw, source, number)
         content, mark, comment = raw.replace('"', " ").partition("#")
         content = content.strip()
-        if not content[:1].isdigit() and not _fields(content):
+        if not content[:1].isdigit() and (not _fields(content) or content.startswith("```")):
             content = ""
         title = bool(content) and not started and _is_title(content)
         if title:
