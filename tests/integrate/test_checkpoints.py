@@ -1,3 +1,4 @@
+import contextlib
 import os
 import shutil
 import signal
@@ -168,6 +169,16 @@ def test_a_damaged_file_is_refused(data, finished, tmp_path_factory):
     with pytest.raises(ValueError, match=r"damaged|Upgrade"):
         evenly.integrate(Counted(), 5, n=256, rng=0, checkpoint=path)
     assert path.read_bytes() == content
+
+
+def test_a_checkpoint_survives_the_line_ends_of_windows(path):
+    with contextlib.closing(Journal(path)) as journal:
+        journal.update({"a": "\r\n", "b": 2})
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    with contextlib.closing(Journal(path)) as journal:
+        journal.update({"c": 3})
+    with contextlib.closing(Journal(path)) as journal:
+        assert [journal.get(key) for key in "abc"] == ["\r\n", 2, 3]
 
 
 def test_a_later_format_and_unusable_paths(path, finished):

@@ -7,6 +7,7 @@ A change is appended and then made to count by rewriting the first line, so a pr
 
 import base64
 import contextlib
+import io
 import json
 import os
 import re
@@ -129,7 +130,17 @@ class Journal:
 
     def _read(self) -> None:
         assert self._file is not None
-        first, size = self._file.readline(100), os.fstat(self._file.fileno()).st_size
+        source: BinaryIO = self._file
+        first, size = source.readline(100), os.fstat(source.fileno()).st_size
+        if _HEADER.match(first.replace(b"\r\n", b"\n")):
+            content = first + source.read()
+            # Git or a transfer in text mode may change the ends of lines. The checksum shows if that was all.
+            restored = content.replace(b"\r\n", b"\n")
+            if restored != content:
+                self._file.close()
+                self._file = None  # So the first change writes it afresh.
+            source = io.BytesIO(restored)
+            first, size = source.readline(), len(restored)
         if (version := re.match(rb"evenly checkpoint (\d+) ", first)) and int(version[1]) > VERSION:
             raise ValueError(
                 f"The checkpoint {self.path} has format {int(version[1])}, and this evenly reads up to {VERSION}. "
@@ -140,7 +151,7 @@ class Journal:
         self._length, self._crc, found = int(header[3]), int(header[4], 16), size - len(first)
         if found < self._length or (found > self._length and header[2] == b"shut"):
             raise self._damaged(f"it has {found:,} bytes of data in place of {self._length:,}")
-        body = self._file.read(self._length)
+        body = source.read(self._length)
         if zlib.crc32(body) != self._crc:
             raise self._damaged("its checksum is wrong")
         for number, line in enumerate(body.splitlines(keepends=True), 2):
