@@ -43,7 +43,8 @@ class _OnDemand(TyperGroup):
 
     def resolve_command(self, ctx: Any, args: list[str]) -> Any:
         name, stand_in, rest = super().resolve_command(ctx, args)
-        return name, loaded(name) if name in _COMMANDS else stand_in, rest
+        with reported():  # Typer would end without a word on Ctrl-C.
+            return name, loaded(name) if name in _COMMANDS else stand_in, rest
 
 
 def loaded(name: str) -> Any:

@@ -88,3 +88,12 @@ sys.addaudithook(lambda event, args: event == "import" and args[0] == "typer" an
 """
     run = command("--version", before=before)
     assert (run.returncode, run.stdout, run.stderr) == (130, "", "Error: Interrupted.\n")
+
+
+def test_an_interrupt_while_a_command_loads():
+    before = """
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda event, args: event == "import" and args[0] == "numpy" and signal.raise_signal(signal.SIGINT))
+"""
+    run = command("points", "sobol", "--dim", "2", "--n", "4", before=before)
+    assert (run.returncode, run.stdout, run.stderr) == (130, "", "Error: Interrupted.\n")
