@@ -29,6 +29,8 @@ _THOROUGH_UP_TO = 2**14  # Larger lattices take their first weights from one of 
 _LARGEST = 2**22
 _PROBE_SIZE = 251  # Small enough to cost little beside any run that is worth sparing.
 _PROBE_SLACK = 2  # What better weights and luck may gain on the probe's bound.
+_PROBE_DIM = 1000  # With more variables, even the small lattice takes long to build.
+_LEADING = 100  # Variables enough to carry most of a bound, and few enough to probe at once.
 _CHEBYSHEV = 10  # A first look at the value is within so many bounds of it, 99 times in 100.
 
 
@@ -46,6 +48,8 @@ def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
             left = run.left
             target = wanted / volume * math.sqrt(FEWEST_REPLICATES)
             limit = max(1, min(left // FEWEST_REPLICATES, _LARGEST))
+            if not history:
+                _refuse_a_hopeless_search(bounds, tolerance, volume, limit, left)
             doubt = planner.out_of_reach(tolerance, volume, limit, left)
             if doubt and history:
                 history[-1] = replace(history[-1], doubt=history[-1].doubt or doubt)
@@ -81,6 +85,21 @@ def integrate_with_bounds(run: Run, derivative_bounds: Any) -> Outcome:
     return Outcome(history, "lattice", description, bound=bound, sampled=rule)
 
 
+def _refuse_a_hopeless_search(
+    bounds: DerivativeBounds, tolerance: float, volume: float, limit: int, budget: int
+) -> None:
+    """Refuse many variables if the most important alone put the tolerance out of reach; the rest only add."""
+    if bounds.dim <= _PROBE_DIM:
+        return
+    largest = np.sort(bounds.log_b)[::-1][:_LEADING]
+    leading = DerivativeBounds(largest, None if bounds.log_B is None else bounds.log_B[:_LEADING])
+    if least := _Planner(leading, lambda *_: None).floor_above(tolerance, volume, limit, budget):
+        raise ValueError(
+            f"The tolerance {tolerance:.2g} is out of reach: with {budget:,} evaluations, the guaranteed error would "
+            f"stay above {least:.1g}. Loosen atol, sharpen the bounds, or give n to spend a fixed budget."
+        )
+
+
 class _Planner:
     """Lattices of growing size for one set of bounds."""
 
@@ -96,14 +115,18 @@ class _Planner:
             fits = [fitter.fit(theory_weights(bounds, START)), double_cbc(fitter, bounds, bounds.log_B, 0.0)]
             return min(fits, key=lambda fit: fit.bound(bounds, False))
 
-    def out_of_reach(self, tolerance: float, volume: float, limit: int, budget: int) -> str:
-        """Why no lattice of up to `limit` points can guarantee the tolerance, if a long search can be spared."""
+    def floor_above(self, tolerance: float, volume: float, limit: int, budget: int) -> float | None:
+        """The least bound that lattices of up to `limit` points could give, if that spares a long search."""
         if limit <= _THOROUGH_UP_TO or tolerance == math.inf:
-            return ""
+            return None
         with np.errstate(all="ignore"):  # No such bound falls faster than 1 / n.
             single = volume * self.probe.bound(self._bounds, False) * _PROBE_SIZE / limit
         least = single / math.sqrt(budget / limit) / _PROBE_SLACK
-        if not least > tolerance:
+        return least if least > tolerance else None
+
+    def out_of_reach(self, tolerance: float, volume: float, limit: int, budget: int) -> str:
+        """Why no lattice of up to `limit` points can guarantee the tolerance, if a long search can be spared."""
+        if (least := self.floor_above(tolerance, volume, limit, budget)) is None:
             return ""
         return (
             f"The tolerance {tolerance:.2g} is out of reach: with {budget:,} evaluations, the guaranteed error would "

@@ -86,3 +86,10 @@ def test_a_box_scales_the_bound():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         evenly.integrate(product, derivative_bounds=B, **options)
+
+
+@pytest.mark.parametrize(("dim", "B"), [(100_000, None), (2000, lambda order: order)])
+def test_a_hopeless_tolerance_in_many_variables_is_refused(dim, B):
+    b = 1 / np.arange(dim, 0, -1) ** 2
+    with pytest.raises(ValueError, match=r"1e-14 is out of reach.*Loosen atol"):
+        evenly.integrate(lambda x: x @ b, dim, derivative_bounds=(b, B), atol=1e-14)
