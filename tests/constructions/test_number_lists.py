@@ -172,6 +172,7 @@ def test_entries_that_resemble_headers_and_indices(text, values):
         ("Infinity\n0.7\n0.5\n0.1", "must be finite"),
         ("0.7\n50 %\n0.1", "line 2: '%' is not a number"),
         ("70 %\n50 %\n10 %", "line 1: '%' is not a number"),
+        ("0.9,0.8,0.7\n0.6,0.5,\n0.3,0.2,0.1", "line 2: cell 3 is empty"),
         ('{"x": 0.7, "x": 0.5, "y": 0.2, "z": 0.1}', "the key 'x' twice"),
         ("x;1.000\ny;0,5\nz;2", "line 1: the point in 1.000 may mark thousands"),
         (",j,b\n0,1,\n1,2,\n2,3,", "line 2: cell 3 is empty"),

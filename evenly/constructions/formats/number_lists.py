@@ -207,6 +207,7 @@ def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
     width = len(table[0])
     named = header is not None and len(header.cells) >= width and len(set(_shape(header))) == 1
     if width > 1 and not (indexed or named) and len(numeric) == len(columns) and _is_wrapped(table, needed):
+        _refuse_short_rows(body)
         return [_entry(row, cells, k) for row, cells in zip(body, table, strict=True) for k in range(len(cells))]
     kept = [k for k in numeric if not _counts(columns[k])] or numeric[-1:]
     if not kept:
@@ -321,6 +322,14 @@ def _refuse_lone_index(body: list[Row], header: Row | None, column: list[str]) -
         raise body[0].error(
             f"cell {empty + 1} is empty, as is the rest of its column. Put the entries beside their index."
         )
+
+
+def _refuse_short_rows(body: list[Row]) -> None:
+    """A comma may end each line of a list. But where other lines have an entry after it, a cell is empty."""
+    full_widths = {len(row.cells) for row in body[:-1] if row.cells[-1]}
+    for row in body[:-1]:
+        if not row.cells[-1] and len(row.cells) in full_widths:
+            raise row.error(f"cell {len(row.cells)} is empty. Put a number there, or close the gap.")
 
 
 def _refuse_stray_text(body: list[Row], column: list[str]) -> None:
