@@ -54,6 +54,11 @@ WRITERS = {
     "savetxt row": lambda v: saved([v], delimiter=","),
     "savetxt index": lambda v: saved(np.column_stack([counted(v, 0), v])),
     "array": lambda v: np.array2string(np.array(v), precision=20, floatmode="unique", max_line_width=40),
+    "array column": lambda v: np.array2string(np.array(v)[:, None], precision=20, floatmode="unique"),
+    "scalars": lambda v: str(list(np.array(v))),
+    "numbered name": lambda v: pd.Series(v, name=2024).to_csv(),
+    "json across": lambda v: pd.DataFrame([v]).to_json(orient="table"),
+    "json lines": lambda v: pd.DataFrame({"j": counted(v), "b": v}).to_json(orient="records", lines=True),
     "json": lambda v: json.dumps({"b": v}, indent=1),
     **{
         f"json {orient}": lambda v, orient=orient: pd.DataFrame({"j": counted(v), "b": v}).to_json(orient=orient)
@@ -68,6 +73,23 @@ WRITERS = {
 @given(st.lists(st.integers(1, 10**7).map(lambda k: (2 * k + 1) / 1024), min_size=2, max_size=12))
 def test_what_pandas_and_numpy_write_is_read_back(writer, values):
     assert read(WRITERS[writer](values), len(values)) == values
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@settings(max_examples=8)
+@given(st.lists(st.integers(0, 3) | st.sampled_from([0.5, 0.25, 720]), min_size=3, max_size=6))
+def test_entries_like_indices_are_read_back_or_refused(writer, values):
+    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        assert read(WRITERS[writer](values), len(values)) == values
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+@settings(max_examples=8)
+@given(st.lists(st.sampled_from(VALUES), min_size=4, max_size=6), st.integers(0, 2))
+def test_a_missing_entry_is_never_closed_up(writer, values, lost):
+    text = WRITERS[writer]([*values[:lost], np.nan, *values[lost + 1 :]])
+    with pytest.raises(ValueError, match=r"b\.txt"), warnings.catch_warnings(action="ignore"):
+        read(text, len(values) - 1)
 
 
 @pytest.mark.parametrize(
@@ -89,6 +111,7 @@ def test_what_pandas_and_numpy_write_is_read_back(writer, values):
         "1,2,3\n0.75,0.5,0.125",
         '"0,75"\n"0,5"\n"0,125"',
         "7.5D-1, 0.5,\n0.125,",
+        "       0\n1  0.750\n2  0.500\n3  0.125",
         "[1 0.75\n 2 0.5\n 3 0.125]",
         "[0.75; 0.5; 0.125]",
         "b = [1 0.75; 2 0.5; 3 0.125];",
@@ -130,6 +153,7 @@ def test_tables_from_r_spreadsheets_and_people(text):
         ("x;1,5\ny;1\xa0720,5", [1.5, 1720.5]),
         ("1\n720\n5\xa0040", [1, 720, 5040]),
         ("1 0.5 0.7\n0.3 0.2 0.1", [1, 0.5, 0.7, 0.3, 0.2, 0.1]),
+        (",j,b\n0,1,2\n1,2,0\n2,3,1", [2, 0, 1]),
         ("1\xa02\xa06\xa024\xa0120\xa0720", [1, 2, 6, 24, 120, 720]),
         ("1\xa0374\xa0156", [1, 374, 156]),
         ("1\xa01\n2\xa0374\n3\xa0156", [1, 374, 156]),
@@ -172,6 +196,7 @@ def test_entries_that_resemble_headers_and_indices(text, values):
         ("Infinity\n0.7\n0.5\n0.1", "must be finite"),
         ("0.7\n50 %\n0.1", "line 2: '%' is not a number"),
         ("70 %\n50 %\n10 %", "line 1: '%' is not a number"),
+        ("0\t\n1\t0.7\n2\t0.5\n3\t0.1", "line 1: cell 2 is empty"),
         ("0.9,0.8,0.7\n0.6,0.5,\n0.3,0.2,0.1", "line 2: cell 3 is empty"),
         ('{"x": 0.7, "x": 0.5, "y": 0.2, "z": 0.1}', "the key 'x' twice"),
         ("x;1.000\ny;0,5\nz;2", "line 1: the point in 1.000 may mark thousands"),

@@ -36,6 +36,8 @@ class Row:
     after_gap: bool = False
     #: JSON and arrays have no titles.
     may_be_title: bool = True
+    #: A printed header is, to stand clear of the index.
+    indented: bool = False
 
     def error(self, message: str) -> ValueError:
         """An error that points here."""
@@ -62,7 +64,7 @@ def text_rows(text: str, source: str) -> list[Row]:
             content = _DIGIT_GROUPS.sub(lambda groups: "".join(groups[0].split()), content)
         cells = [] if _DECORATION.fullmatch(content) else _cells(content, _separator(content))
         if any(cells):
-            rows.append(Row(f"{source}, line {number}", content.strip(), cells, after_gap))
+            rows.append(Row(f"{source}, line {number}", content.strip(), cells, after_gap, indented=raw[:1] == " "))
         after_gap = not any(cells) and not raw.strip(" \t,;")
     _refuse_mixed_marks(rows)
     return rows

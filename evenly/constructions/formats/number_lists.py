@@ -59,8 +59,7 @@ def readings(rows: list[Row], source: str, needed: int = 0) -> list[list[Decimal
         except ValueError as error:
             errors.append(error)
     # A first row that the index runs through may be data, so it is not dropped just because it cannot be read.
-    starts_the_index = len(body[0].cells) > 1 and _counts([row.cells[0] for row in body])
-    if not found or (errors and starts_the_index):
+    if not found or (errors and _starts_the_index(body)):
         raise errors[0]
     return found
 
@@ -151,7 +150,7 @@ def _is_header(body: list[Row]) -> bool:
     first, names = body[0], [cell for cell in body[0].cells if is_number(cell)]
     if _has_empty_corner(body):
         return True
-    if not _counts(names):
+    if not _counts(names) or (_starts_the_index(body) and not first.indented):
         return False
     if names[0] == "0" and len(_shape(first)) < len(_shape(body[1])) and _shape(first) == [True] * len(names):
         return True  # An index stands to the left of the columns.
@@ -159,6 +158,11 @@ def _is_header(body: list[Row]) -> bool:
     # Two numbers that count may be an index and its entry, and more may be the start of a list that goes on.
     as_wide = len(following) == len(names) or (len(body) == 2 and len(body[1].cells) == len(names))
     return len(names) > 2 and as_wide and not _counts(names + following)
+
+
+def _starts_the_index(body: list[Row]) -> bool:
+    """Whether a column of indices runs through all the rows, the first included."""
+    return len(body) > 2 and len(body[1].cells) > 1 and _counts([row.cells[0] for row in body])
 
 
 def _has_empty_corner(body: list[Row]) -> bool:
@@ -261,7 +265,8 @@ def _is_wrapped(table: list[list[str]], needed: int) -> bool:
 
 def _one_row(row: Row, header: Row | None) -> list[Decimal]:
     has_margin = row.after_gap or (header is not None and not (header.cells[0] and any(header.cells[1:])))
-    if not row.cells[0] and not has_margin and re.match("[,;]", row.text):
+    may_be_indented = row.may_be_title and not re.match("[,;]", row.text)
+    if not row.cells[0] and not has_margin and not may_be_indented:
         raise row.error("cell 1 is empty. Put a number there, or close the gap.")
     cells = _aligned([row])[0]
     if header is not None and _REMARKS.fullmatch(header.cells[-1]) and len(cells) > 1 and not is_number(cells[-1]):
