@@ -153,6 +153,9 @@ def test_tables_from_r_spreadsheets_and_people(text):
         ("x;1,5\ny;1\xa0720,5", [1.5, 1720.5]),
         ("1\n720\n5\xa0040", [1, 720, 5040]),
         ("1 0.5 0.7\n0.3 0.2 0.1", [1, 0.5, 0.7, 0.3, 0.2, 0.1]),
+        ("index\n1,0.5,0.25", [1, 0.5, 0.25]),
+        ("Table 1: bounds\n1,\n2,\n3", [1, 2, 3]),
+        ("Bounds,,,\n1 120 720\n500", [1, 120, 720, 500]),
         (",j,b\n0,1,2\n1,2,0\n2,3,1", [2, 0, 1]),
         ("1\xa02\xa06\xa024\xa0120\xa0720", [1, 2, 6, 24, 120, 720]),
         ("1\xa0374\xa0156", [1, 374, 156]),
@@ -247,6 +250,11 @@ def test_any_text_gives_entries_or_a_refusal(texts):
     for text in texts:
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
             assert min(read(text)) >= 0
+
+
+def test_a_title_does_not_turn_separators_into_marks_of_thousands():
+    with pytest.warns(UserWarning, match="skipped as a title"):
+        assert read("3D model\n1\xa0120\xa0720") == [1, 120, 720]
 
 
 def test_a_data_frame_gives_its_values_and_not_the_names_of_its_columns():

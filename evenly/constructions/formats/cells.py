@@ -101,7 +101,7 @@ def _spaces_group_digits(text: str) -> bool:
         return False
     if re.search(r"\d[\xa0\u2009\u202f]+\d", _DIGIT_GROUPS.sub("0", text)):  # Some cannot be marking thousands.
         return False
-    lines = [line.split() for line in text.splitlines() if line.lstrip()[:1].isdigit()]
+    lines = [line.split() for line in text.splitlines() if re.fullmatch(r"\s*\d[\W\d]*", line)]
     if not lines or not all(word.isdigit() for words in lines for word in words):
         return True
     if len(lines) == 1:  # A list is likelier than a single large number.

@@ -209,7 +209,7 @@ def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
     columns = [list(column) for column in itertools.zip_longest(*table, fillvalue="")]
     numeric = [k for k, column in enumerate(columns) if any(map(is_number, column))]
     width = len(table[0])
-    named = header is not None and len(header.cells) >= width and len(set(_shape(header))) == 1
+    named = header is not None and _names_columns(header, width)
     if width > 1 and not (indexed or named) and len(numeric) == len(columns) and _is_wrapped(table, needed):
         _refuse_short_rows(body)
         return [_entry(row, cells, k) for row, cells in zip(body, table, strict=True) for k in range(len(cells))]
@@ -233,6 +233,12 @@ def _entries(body: list[Row], header: Row | None, needed: int) -> list[Decimal]:
         if k > kept[0] and not labels and not named:
             _refuse_stray_text(body, columns[k])
     return found[0]
+
+
+def _names_columns(header: Row, width: int) -> bool:
+    """Whether it has a name for each column, all words or all numbers. An index may have none."""
+    names = _shape(header)
+    return len(header.cells) >= width and len(names) >= width - 1 and len(set(names)) == 1
 
 
 def _aligned(body: list[Row]) -> list[list[str]]:
@@ -290,6 +296,8 @@ def _leading_labels(row: Row, cells: list[str], header: Row | None) -> int:
         return 1
     if not row.cells[0]:
         return 0
+    if names[0] and (len(names) != len(cells) or not cells[0].isdigit()):
+        return 0
     indices = len(list(itertools.takewhile(_INDEX_NAME.fullmatch, names[: len(cells) - 1])))
     # Of many columns, i and j may be names like the others.
     return indices if indices == len(cells) - 1 else int(names[0] in ("", "index"))
@@ -319,9 +327,9 @@ def _refuse_decimal_commas(body: list[Row], indexed: bool) -> None:
 def _refuse_lone_index(body: list[Row], header: Row | None, column: list[str]) -> None:
     """A column that counts, beside an empty one that has a name, is an index whose entries are all missing."""
     empty = max(k + 1 for row in body for k, cell in enumerate(row.cells) if cell)
-    if len(body[0].cells) <= empty:
+    if any(len(row.cells) <= empty for row in body):
         return
-    name = "".join(header.cells[empty : empty + 1]) if header else ""
+    name = "".join(header.cells[empty : empty + 1]) if header and re.search("[,;|]", header.text) else ""
     from_zero = column[0] == "0" or (header is not None and is_number(header.cells[0]))
     if (name and not _REMARKS.fullmatch(name)) or (empty == 1 and from_zero):
         raise body[0].error(
