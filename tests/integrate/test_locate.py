@@ -27,6 +27,16 @@ def banana(x):
     return bell(x[:, :1], 3, 1) * bell(x[:, 1:], x[:, :1] ** 2, 0.2)
 
 
+def cusp(x):
+    """A density in five variables, whose unit sphere has the area 8 pi^2 / 3."""
+    return np.exp(-100 * np.linalg.norm(x, axis=1)) * 100**5 / (math.factorial(4) * 8 * np.pi**2 / 3)
+
+
+def repulsion(x):
+    a, b, apart = (np.linalg.norm(each, axis=1) for each in (x[:, :3], x[:, 3:], x[:, :3] - x[:, 3:]))
+    return np.exp(-4 * (a + b)) / apart
+
+
 def normal(dim):
     return {"measure": evenly.Gaussian(dim)}
 
@@ -40,6 +50,15 @@ MASSES = {
     "scale 1e12": (lambda x: 1e-12 * np.exp(-1e-12 * x[:, 0]), {"bounds": [HALF]}, 1, 1e-5),
     "huge for infinity": (lambda x: np.exp(-(x[:, 0] ** 2)), {"bounds": [(-1e7, 3e7)]}, math.pi**0.5, 1e-5),
     "two modes": (lambda x: bell(x, 0.2, 0.02) + 3 * bell(x, 0.75, 0.03), {"dim": 4}, 4, 1e-3),
+    "a narrow second mode": (lambda x: bell(x, 0.4, 0.07) + bell(x, [0.8, 0.75, 0.3], 0.02), {"dim": 3}, 2, 1e-3),
+    "25 modes": (
+        lambda x: np.exp(40 * (np.cos(10 * np.pi * x + 1) - 1)).prod(axis=1),
+        {"dim": 2},
+        special.i0e(40) ** 2,
+        1e-2,
+    ),
+    "cusps": (lambda x: cusp(x - 0.35) + cusp(x - 0.7), {"dim": 5}, 2, 2e-2),
+    "repulsion in helium": (repulsion, {"bounds": [(-10, 9)] * 6}, 5 / 4 * (np.pi / 8) ** 2, 2e-2),
     "ridge": (RIDGE.pdf, {"dim": 3}, 1, 1e-3),
     "banana": (banana, {"bounds": [LINE] * 2}, 1, 3e-2),
     "peak on a floor": (lambda x: 1 + bell(x, 0.4, 0.05), {"dim": 4}, 2, 1e-2),

@@ -27,6 +27,7 @@ _WALKING = 0.5  # The share of the budget for finding design points from an indi
 _RARE = 0.02  # An event that holds more of the plain points is fitted to those.
 _CONVINCING = 12  # Effective points.
 _POOR = 0.02  # An efficiency under which design points are taken not to describe the event.
+_FOR_CELLS = 3  # In so few variables, a pole is left to cells.
 _ELITE = 0.15  # The share of the least margins that stand in for an event that has not been reached.
 
 
@@ -138,7 +139,12 @@ def _is_level(draw: Draw) -> bool:
 
 
 def _on_peaks(terrain: Terrain, draw: Draw, named: int) -> Mixture | None:
-    peaks = find_peaks(terrain, draw.points, draw.heights, named)
+    try:
+        peaks = find_peaks(terrain, draw.points, draw.heights, named)
+    except PoleError:
+        if terrain.dim <= _FOR_CELLS:
+            raise
+        return None  # Such a pole, as of 1 / r, often holds little of the mass. Weighted points can find the rest.
     if not peaks:
         return None
     masses = np.array([peak.log_mass for peak in peaks])

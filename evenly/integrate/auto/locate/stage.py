@@ -34,6 +34,7 @@ _MOST, _FOR_EACH_VARIABLE = 2**14, 1000  # Evaluations, whatever the budget.
 _DESIGN_SHARE, _MOST_FOR_DESIGN = 0.3, 300  # Of the budget, and for each variable.
 _WORTHWHILE, _DECISIVE = 1.5, 30  # Gains in efficiency: to enter the race, and to leave plain points out of it.
 _BEARABLE = 0.1
+_FOR_MORE_PEAKS = 0.3  # The share of plain points where peaks are left unfound, so that the spread shows those.
 _FEW_HITS = 2  # An event that plain points will hit so often is safer with them than with a doubtful map.
 _BELL = 0.7  # From this efficiency, a peak in a box may be a normal bell in the box's own coordinates.
 _FOR_EXACTNESS = 1e-3  # On a fixed budget, a bell is worth straightening only for an error this much smaller.
@@ -143,7 +144,8 @@ def _search(run: Run, terrain: Terrain, edges: list[Edge]) -> Located | None:
 def _steps_onto(run: Run, terrain: Terrain, located: Located, level: Any) -> tuple[Mixture, tuple[Step, ...], float]:
     """A mixture that covers the mass, the steps that lead there, and the logarithm of the mass that they leave out."""
     log_mass, bearable = located.draw.log_mass, _bearable(run)
-    mixture, log_missed = covering(located.mixture, terrain.draws, log_mass, bearable)
+    found = located.mixture.joined(_plain(terrain.dim), _FOR_MORE_PEAKS) if terrain.has_more_peaks else located.mixture
+    mixture, log_missed = covering(found, terrain.draws, log_mass, bearable)
     if np.any(level):
         return mixture, (mixture, Constant(level)), log_missed
     is_bell = located.efficiency > _BELL and not located.stepped and mixture is located.mixture

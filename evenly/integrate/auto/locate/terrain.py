@@ -60,6 +60,8 @@ class Terrain:
         self.probe, self.level, self.rng, self.dim = probe, level, rng, probe.dim
         #: All that have been made.
         self.draws: list[Draw] = []
+        #: Whether the search for peaks may well have left some unfound.
+        self.has_more_peaks = False
         self._end = probe.run.count + budget
         self.has_margins = isinstance(probe.run.problem.meaning, Margin)
 
