@@ -182,3 +182,9 @@ def test_a_fit_keeps_to_its_grants_and_its_plan_to_the_integral(dim, place, slop
     truth = 1 + np.mean((1 - place - np.array([0, slope * (dim > 1)])) ** (1 + power)) / (1 + power)
     assert np.all(np.diff(counts, prepend=0) <= grants)
     assert abs(estimate.value - truth) <= estimate.error + 2e-3
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_disc_is_not_taken_for_a_product_and_gets_its_edge_traced(seed):
+    r = evenly.integrate(lambda x: ((x - 0.45) ** 2).sum(axis=1) < 0.1, 2, n=2**16, rng=seed)
+    assert abs(r.value - math.pi / 10) <= r.error < 1e-6

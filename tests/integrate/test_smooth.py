@@ -37,3 +37,9 @@ def test_bars_cover_and_components_keep_their_own_scales():
 def test_what_the_grid_misses_is_not_lost(extra, mass):
     r = evenly.integrate(lambda x: np.exp(x[:, 0]) + extra(x[:, 0]), 1, rtol=1e-9, rng=0)
     assert abs(r.value - math.expm1(1) - mass) <= r.error < 2e-9
+
+
+def test_a_bump_that_the_first_grid_does_not_resolve_gets_a_finer_one():
+    r = evenly.integrate(lambda x: 1 + np.exp(-80 * ((x - 0.5) ** 2).sum(axis=1)), 2, rtol=1e-9, rng=0)
+    assert r.value == pytest.approx(1 + np.pi / 80, rel=1e-9)
+    assert "polynomial of degree" in r.message

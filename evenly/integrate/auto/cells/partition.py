@@ -78,9 +78,11 @@ class Partition(Fit):
         self._cells: list[Cell] = []
         self._jobs: list[_Job] = []
         self._complex = self._swept = False
-        if self._probe.dim <= _FEW and not (subject.survey and subject.survey.smoothness == Smoothness.SMOOTH):
+        smooth = subject.survey and subject.survey.smoothness == Smoothness.SMOOTH
+        if self._probe.dim < _FEW:
+            self.prospects, self.lateness = _ROUGH_PROSPECTS, _LATENESS
+        elif self._probe.dim == _FEW and not smooth:
             self.prospects = _ROUGH_PROSPECTS
-        self.lateness = _LATENESS if self._probe.dim < _FEW else 1
         self._least, self._spent, self._cohort = math.inf, 0, 0
         # A component that is of no concern is constant, and so adds no misfit in any unit.
         self._unit = np.where(np.isfinite(subject.unit) & (subject.unit > 0), subject.unit, 2.0**500)
