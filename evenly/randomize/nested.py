@@ -14,10 +14,18 @@ from evenly.constructions.pointsets.halton import Halton
 from evenly.constructions.pointsets.net import DigitalNet, InterlacedNet, weave
 from evenly.randomize.base import Randomized, require_net
 from evenly.randomize.nested_halton import HaltonScramble
-from evenly.runtime.compiled import Words, Words2, WordsOut, device, kernel
+from evenly.runtime.compiled import Words2, WordsOut, device, kernel
 from evenly.runtime.seeds import Rng, generator, random_words
 
+_Halves = NDArray[uint32]
+
 _WIDTH = 512  # The keys are repeated to about this length, so that the loop is long in any dimension.
+_LEVELS = 5  # Of a subtree: the most whose nodes fit into a hash.
+_LEADING = uint32(1 << 31)
+#: Each subtree, by the k digits above it: a mask for them, a marker that follows them, and a factor that drops them.
+#: The marker tells a prefix from the same one followed by zeros. Shifts by a variable would be done in 64 bits.
+_SUBTREES = np.array([(2**32 - 2 ** (32 - k), 2 ** (31 - k), 2**k) for k in range(0, 32, _LEVELS)], uint32)
+_LAST_LEVELS = 32 % _LEVELS  # The last subtree is cut off by the end of the half.
 
 
 class NestedScramble(Randomized):
@@ -68,56 +76,75 @@ def _hash(x: uint32, first: uint32, second: uint32) -> uint32:
 
 
 @device
-def _subtree(x: uint32, above: int, levels: int, first: uint32, second: uint32) -> uint32:
-    """The flips of the `levels` digits of x that follow its first `above`, in their places."""
-    marker = uint32(1 << (31 - above))  # Tells a prefix from the same one followed by zeros.
-    tree = _hash(uint32(x & uint32(-2 * marker) | marker), first, second)
-    path = uint32(uint32(x << uint32(above)) >> uint32(1) | uint32(1 << 31))
+def _along(tree: uint32, path: uint32) -> uint32:
+    """The flips that the leading digits of `path` meet. Bit 1 is the root, and bit k has the children 2k and 2k + 1."""
+    nodes = uint32(path >> uint32(1) | _LEADING)
     flips = uint32(0)
-    for level in range(levels):
-        node = uint32(path >> uint32(31 - level)) & uint32(31)
-        flips = uint32(flips | (tree >> node & uint32(1)) << uint32(31 - above - level))
+    for level in range(_LEVELS):
+        node = uint32(nodes >> uint32(31 - level)) & uint32(31)
+        flips = uint32(flips | (tree >> node & uint32(1)) << uint32(_LEVELS - 1 - level))
     return flips
 
 
 @device
-def _flips(x: uint32, first: uint32, second: uint32) -> uint32:
-    flips = _subtree(x, 0, 5, first, second) | _subtree(x, 5, 5, first, second)
-    flips |= _subtree(x, 10, 5, first, second) | _subtree(x, 15, 5, first, second)
-    flips |= _subtree(x, 20, 5, first, second) | _subtree(x, 25, 5, first, second)
-    return uint32(flips | _subtree(x, 30, 2, first, second))
+def _descend(digits: _Halves, used: uint32, first: _Halves, second: _Halves, trees: _Halves, flips: _Halves) -> None:
+    """Turn `flips` from the top subtrees into the flips of all the `digits`. `used` is the union of their ones.
 
-
-@device
-def _split(keys: Words, i: int) -> tuple[uint32, uint32]:
-    return uint32(keys[i]), uint32(keys[i] >> uint64(32))
+    Short loops are faster than one long one, in which the processor would wait for each hash in turn.
+    """
+    count = len(digits)
+    for i in range(count):
+        flips[i] = _along(flips[i], digits[i])
+    for k in range(1, len(_SUBTREES)):
+        mask, marker, factor = _SUBTREES[k, 0], _SUBTREES[k, 1], _SUBTREES[k, 2]
+        for i in range(count):
+            trees[i] = _hash(uint32(digits[i] & mask | marker), first[i], second[i])
+        if k == len(_SUBTREES) - 1:
+            for i in range(count):
+                last = _along(trees[i], uint32(digits[i] << uint32(32 - _LAST_LEVELS)))
+                flips[i] = flips[i] << uint32(_LAST_LEVELS) | last >> uint32(_LEVELS - _LAST_LEVELS)
+        elif uint32(used * factor):
+            for i in range(count):
+                flips[i] = flips[i] << uint32(_LEVELS) | _along(trees[i], uint32(digits[i] * factor))
+        else:  # The first 2^m Sobol' points end after m digits, and a known path takes half the work.
+            for i in range(count):
+                flips[i] = flips[i] << uint32(_LEVELS) | _along(trees[i], uint32(0))
 
 
 @kernel()
 def _scramble(keys: Words2, deep: bool, words: WordsOut) -> None:
     width = keys.shape[1]
-    rows = np.empty((4, width), uint32)
-    digits, first, second, tails = rows[0], rows[1], rows[2], rows[3]
-    upper_keys, lower_keys = keys[0], keys[1]
+    rows = np.empty((10, width), uint32)
+    first, second, tail_first, tail_second, tops = rows[0], rows[1], rows[2], rows[3], rows[4]
+    trees, flips, tails, mixed = rows[5], rows[6], rows[7], rows[8]
+    for i in range(width):
+        first[i], second[i] = keys[0, i], keys[0, i] >> uint64(32)
+    for i in range(width):
+        tail_first[i], tail_second[i] = keys[1, i], keys[1, i] >> uint64(32)
+    for i in range(width):
+        tops[i] = _hash(_LEADING, first[i], second[i])
     for start in range(0, len(words), width):
         part = words[start : start + width]
         count = len(part)
+        digits, used = rows[9][:count], uint64(0)
         for i in range(count):
-            a, b = _split(lower_keys, i)
-            tails[i] = _hash(uint32(part[i] >> uint64(32)), a, b)
-        # Unless `deep`, the upper half fixes the whole word, so the lower flips are one path: `tails`.
-        for half in range(2 if deep else 1):
-            place = uint64(32 - 32 * half)
+            digits[i], flips[i] = part[i] >> uint64(32), tops[i]
+            used |= part[i]
+        for i in range(count):
+            tails[i] = _hash(digits[i], tail_first[i], tail_second[i])
+        _descend(digits, uint32(used >> uint64(32)), first, second, trees, flips)
+        if not deep:  # The upper half fixes the whole word, so the lower flips are one path: `tails`.
             for i in range(count):
-                digits[i] = part[i] >> place
-                first[i], second[i] = _split(upper_keys, i)
-            if half:
-                for i in range(count):
-                    first[i], second[i] = tails[i], _hash(tails[i], second[i], first[i])
-            for i in range(count):
-                digits[i] = _flips(digits[i], first[i], second[i])
-            for i in range(count):
-                part[i] ^= uint64(digits[i]) << place
-        if not deep:
-            for i in range(count):
-                part[i] ^= uint64(tails[i])
+                part[i] ^= uint64(flips[i]) << uint64(32) | uint64(tails[i])
+            continue
+        # Each upper half has a tree of its own below it, with the keys `tails` and `mixed`.
+        for i in range(count):
+            digits[i] = part[i]
+            part[i] ^= uint64(flips[i]) << uint64(32)
+        for i in range(count):
+            mixed[i] = _hash(tails[i], second[i], first[i])
+        for i in range(count):
+            flips[i] = _hash(_LEADING, tails[i], mixed[i])
+        _descend(digits, uint32(used), tails, mixed, trees, flips)
+        for i in range(count):
+            part[i] ^= uint64(flips[i])

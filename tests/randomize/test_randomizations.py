@@ -100,6 +100,32 @@ class TestNestedScramble:
         net = evenly.DigitalNet(np.tile(np.array(columns, np.uint64), (draws, 1)), digits=64)
         return words(evenly.nus(net, rng=3), net.n) ^ words(net, net.n)
 
+    @pytest.mark.parametrize("digits", [4, 11, 20, 26, 32, 45, 64])
+    def test_the_kernel_follows_the_definition(self, digits):
+        def hashed(x, first, second):
+            x = (x ^ first) * 0x9E3779B1 % 2**32
+            x = ((x ^ x >> 16) + second) * 0x85EBCA6B % 2**32
+            x = (x ^ x >> 13) * 0xC2B2AE35 % 2**32
+            return x ^ x >> 16
+
+        def flips_of(half, first, second):
+            flips = 0
+            for digit in range(32):
+                level, prefix = digit % 5, half >> 32 - digit
+                tree = hashed((prefix >> level << 1 | 1) << 31 - digit + level, first, second)
+                flips = flips << 1 | tree >> 2**level + prefix % 2**level & 1
+            return flips
+
+        columns = np.random.default_rng(digits).integers(2**digits, size=(3, 8), dtype=np.uint64)
+        net = evenly.DigitalNet(columns, digits=digits)
+        scrambled, plain = evenly.nus(net, rng=0), words(net, net.n).astype(object)
+        keys = scrambled._keys[:, :3].astype(object)
+        first, second = keys % 2**32, keys >> 32
+        upper, lower = flips_of(plain >> 32, first[0], second[0]), hashed(plain >> 32, first[1], second[1])
+        if digits > 32:
+            lower = flips_of(plain % 2**32, lower, hashed(lower, second[0], first[0]))
+        assert np.array_equal(words(scrambled, net.n).astype(object), plain ^ (upper << 32 | lower))
+
     @pytest.mark.parametrize("digit", [0, 3, 4, 5, 17, 29, 30, 31, 32, 40, 55])
     def test_flips_agree_down_to_the_first_difference_and_are_independent_below(self, digit):
         first, second = self.flips([1 << (63 - digit)], 8000)
