@@ -37,7 +37,7 @@ def assert_same_bits(text, dim):
 
 def interpreted(source):
     names = {"np": np, "Reals": None, "RealsOut": None}
-    exec(source, names)
+    exec(source.replace("else 0.0", "else np.float64(0)"), names)  # Python's own zero cannot be divided by.
     return names["loop"]
 
 
