@@ -1,8 +1,9 @@
 """Streaming an integrand over independent randomizations of a rule."""
 
+import contextlib
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from evenly.integrate.measures.base import Measure, Sample
 from evenly.integrate.parts.chain import through
 from evenly.integrate.problem import Problem
 from evenly.integrate.rules import Rule
+from evenly.integrate.run.ahead import ahead
 from evenly.integrate.run.dispatch import Dispatcher, Work
 from evenly.integrate.run.parcel import Parcel
 from evenly.integrate.tally import Tally, tallies_of
+
+_MOST_AHEAD = 2**20  # Coordinates in a block that is made in advance. Several are held at once, at 8 MB each.
 
 
 class Block(NamedTuple):
@@ -24,6 +28,8 @@ class Block(NamedTuple):
     replicates: range
     start: int
     stop: int
+    #: Its sample, if that was made in advance. The first to ask takes it out, since f may overwrite it.
+    ready: list[Sample] | None = None
 
 
 class _Sums(Work):
@@ -55,7 +61,10 @@ class _Sums(Work):
         return out.reshape(-1, out.shape[2])
 
     def sample(self, measure: Measure, block: Block) -> Sample:
-        return through(self._rule.steps, measure, self.points(block))
+        return block.ready.pop() if block.ready else through(self._rule.steps, measure, self.points(block))
+
+    def prepared(self, measure: Measure, block: Block) -> Block:
+        return block._replace(ready=[self.sample(measure, block)])
 
     def reduce(self, block: Block, values: NDArray[Any], void: NDArray[np.bool_] | None) -> list[Any]:
         return [tally.fields() for tally in tallies_of(values, void, len(block.replicates), block.start)]
@@ -105,11 +114,16 @@ class Sampler:
         work, rows = self._work_at(size), block_rows(dispatcher.problem, total, self.rule.rows)
         blocks = self._blocks(short, [self._reach(replicate) for replicate in short], size, rows, usual)
         count = -(-total // rows) if usual < rows else len(short) * -(-usual // rows)
-        for block, results in dispatcher.results(work, self._parcel, blocks, count, rows):
-            added = sum(self._add(r, Tally.of_fields(*each)) for r, each in zip(block.replicates, results, strict=True))
-            if dispatcher.checkpoint:
-                self._store(block, size)
-            yield added
+        measure = dispatcher.problem.measure
+        if measure.self_contained and rows * measure.dim <= _MOST_AHEAD and dispatcher.has_spare_core:
+            blocks = ahead(functools.partial(work.prepared, measure), blocks)
+        with contextlib.closing(blocks):
+            for block, results in dispatcher.results(work, self._parcel, blocks, count, rows):
+                tallies = (Tally.of_fields(*fields) for fields in results)
+                added = sum(self._add(r, tally) for r, tally in zip(block.replicates, tallies, strict=True))
+                if dispatcher.checkpoint:
+                    self._store(block, size)
+                yield added
 
     def points(self, start: int, stop: int, replicates: int) -> NDArray[np.float64]:
         """That range of the points of each of the first randomizations, for a caller that wants their values."""
@@ -163,7 +177,9 @@ class Sampler:
         assert self._work is not None
         return size if self.rule.exact_size else self._work.draw(replicate).n
 
-    def _blocks(self, short: list[int], starts: list[int], size: int, rows: int, usual: int) -> Iterator[Block]:
+    def _blocks(
+        self, short: list[int], starts: list[int], size: int, rows: int, usual: int
+    ) -> Generator[Block, None, None]:
         """Short ranges share a call of f. The groups start at fixed numbers, so a resumed run makes the same ones."""
         together = 1 << max(1, rows // usual if self.rule.exact_size else 1).bit_length() - 1
         step = -(-usual // -(-usual // rows))  # Equal parts, so that the workers end together.

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import evenly
 from evenly.integrate.notation import plus_minus
+from evenly.integrate.run import dispatch
 
 METHODS = ["auto", "sobol", "lattice"]
 BELL = math.sqrt(math.pi) / 2 * math.erf(1)
@@ -170,7 +171,10 @@ def test_coverage_when_stopping_on_a_tolerance(method, f, truth, rtol):
     assert 84 <= sum(holds(r, truth) for r in runs) < 100
 
 
-def test_memory_does_not_grow_with_n():
+def test_memory_does_not_grow_with_n(monkeypatch):
+    # A long run may hold a few blocks more for an idle core, depending on its pace. `test_ahead` bounds their number.
+    monkeypatch.setattr(dispatch, "thread_count", lambda _: 1)
+
     def peak(n):
         tracemalloc.start()
         evenly.integrate(lambda x: bell(x / 4), 100, n=n, method="sobol", rng=0)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import evenly
+from evenly.integrate.run import dispatch
 
 NORMAL = {"measure": evenly.Gaussian(4)}
 
@@ -64,7 +65,8 @@ def test_an_atom_beside_a_density():
     assert abs(r.value[1] - 2 * stats.norm.ppf(0.8)) <= r.error[1]
 
 
-def test_memory_does_not_grow():
+def test_memory_does_not_grow(monkeypatch):
+    monkeypatch.setattr(dispatch, "thread_count", lambda _: 1)  # The blocks held for an idle core depend on timing.
     peaks = []
     for n in (2**18, 2**21):
         tracemalloc.start()

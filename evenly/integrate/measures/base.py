@@ -39,6 +39,8 @@ class Measure(Immutable, ABC):
     bounded: bool = False
     #: Whether coordinate j depends on input j alone.
     independent: bool = False
+    #: Whether sampling is sure to call no code of the user's, such as a limit or a quantile, so any thread may do it.
+    self_contained: bool = False
 
     @abstractmethod
     def sample(self, u: NDArray[np.float64]) -> Sample:
@@ -102,7 +104,7 @@ def measure_of(described: Described) -> Measure:
 class UnitCube(Measure):
     """The uniform measure on the unit cube."""
 
-    bounded = independent = True
+    bounded = independent = self_contained = True
 
     def __init__(self, dim: int) -> None:
         self._set(dim=dim, inputs=dim)

@@ -19,6 +19,7 @@ class Blocks(Measure):
         dim = integer("The number of variables in measure", sum(law.dim for law in laws), 1, MAX_DIM)
         self._set(dim=dim, inputs=sum(law.inputs for law in laws), _laws=laws)
         self._set(normal=any(law.normal for law in laws), independent=all(law.independent for law in laws))
+        self._set(self_contained=all(law.self_contained for law in laws))
 
     def one_to_one(self) -> Measure:
         return Blocks([law.one_to_one() for law in self._laws])

@@ -17,7 +17,7 @@ from evenly.runtime.compiled import Reals, Reals2, Reals2Out, RealsOut, device, 
 class Box(Measure):
     """A finite side is stretched. A half-line is u / (1 - u) from its end, and the line is the sum of two."""
 
-    independent = True
+    independent = self_contained = True
     low: NDArray[np.float64]
     high: NDArray[np.float64]
     #: What to tell a user whose box is empty, if its two pairs would make a proper box as corners; else "".

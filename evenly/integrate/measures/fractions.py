@@ -75,6 +75,8 @@ class Split(NamedTuple):
 class SplitMeasure(Measure):
     """A measure whose map needs each input's distance from both faces, and has an inverse."""
 
+    self_contained = True
+
     @abstractmethod
     def image(self, u: Split) -> Sample:
         """The sample for inputs of shape (n, inputs)."""

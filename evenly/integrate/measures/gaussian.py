@@ -20,6 +20,7 @@ MAX_DENSE = 8192
 class NormalLaw(NormalMeasure):
     """The law of mean + z `factor` for a standard normal row z. With `cumulative`, z `factor` holds the steps."""
 
+    self_contained = True
     mean: NDArray[np.float64]
     #: None for the identity, a vector of deviations, or a matrix of shape (inputs, dim).
     factor: NDArray[np.float64] | None

@@ -18,6 +18,7 @@ class Student(NormalMeasure):
     function of a few sums of x stays a function of few inputs, but a point of x becomes a curve among them.
     """
 
+    self_contained = True
     _shape: NormalLaw
     _df: float
 
@@ -46,6 +47,7 @@ class _RadialStudent(NormalMeasure):
     For a standard t vector in k dimensions, |t|^2 / (df + |t|^2) has the law Beta(k / 2, df / 2).
     """
 
+    self_contained = True
     _shape: NormalLaw
     _df: float
 

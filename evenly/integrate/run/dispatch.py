@@ -17,6 +17,7 @@ from evenly.integrate.run.execution import Runner
 from evenly.integrate.run.pace import Pace
 from evenly.integrate.run.parcel import Parcel
 from evenly.integrate.tally import Tally
+from evenly.runtime.threads import thread_count
 
 _FEWEST_WITNESSES, _MOST_WITNESSES = 8, 128
 _WITNESS_SECONDS = 0.05  # What more than the fewest may take to evaluate.
@@ -67,6 +68,11 @@ class Dispatcher:
             checkpoint.claim(f"{label}/measure", measure_facts(problem.measure))
             if (witnesses := checkpoint.get(f"{label}/witnesses")) is not None:
                 self._cross_examine(*witnesses)
+
+    @functools.cached_property
+    def has_spare_core(self) -> bool:
+        """Whether f runs on the calling thread alone, while the process may use more cores."""
+        return self._runner.is_serial and thread_count(-1) > 1
 
     def beside(self, problem: Problem, name: str) -> "Dispatcher":
         """One for a related problem, with the same workers and checkpoint."""

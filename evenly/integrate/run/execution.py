@@ -50,6 +50,11 @@ class Runner:
         self._seconds = 0.01 if isinstance(executor, ThreadPoolExecutor) else 2 if self._client else 0.1
         self._counted = -float("inf")
 
+    @property
+    def is_serial(self) -> bool:
+        """Whether the blocks run on the calling thread."""
+        return self._executor is None
+
     def map(
         self,
         function: Callable[..., Any],
