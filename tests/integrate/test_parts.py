@@ -22,7 +22,7 @@ from evenly.integrate.auto.maps.periodize import Periodize
 from evenly.integrate.auto.maps.rotate import Rotate
 from evenly.integrate.auto.maps.straighten import Straighten
 from evenly.integrate.auto.maps.tilt import Tilt
-from evenly.integrate.auto.points.lattice import FittedLattice
+from evenly.integrate.auto.points.lattice import FittedLattice, LeanLattice
 from evenly.integrate.auto.points.net import SortedNet
 from evenly.integrate.auto.train import cross
 from evenly.integrate.measures.base import UnitCube
@@ -86,6 +86,7 @@ CONTROLS = [
 POINTS = [
     SortedNet(SHARES),
     lattice := FittedLattice.suiting(SHARES, 1, True),
+    FittedLattice(SHARES, lattice.weights, True),
     dataclasses.replace(lattice, mirrored=True),
 ]
 
@@ -127,6 +128,20 @@ def test_points_are_even_and_within_the_limit(part, limit, fitted):
     assert size.bit_count() == 1 or not part.dyadic
     points = part.source(size, fitted).points(size)
     np.testing.assert_allclose(np.sort(points, axis=0), np.outer(np.arange(size) / size, [1, 1]), atol=1e-15)
+
+
+@pytest.mark.parametrize("dim", [2, 6])
+def test_a_large_lattice_needs_no_multi_digit_search_to_be_about_as_good(monkeypatch, dim):
+    weights = 0.3 / np.arange(1, dim + 1) ** 4
+    lean, older = (kind(weights / weights.sum(), weights, True) for kind in (LeanLattice, FittedLattice))
+    size = lean.size_within(2**15)
+    best = evenly.merit(older.source(size, True), evenly.ProductWeights(weights), figure="P4")
+    with monkeypatch.context() as patch:
+        patch.setattr(LeanLattice, "largest_precise", 2**14)
+        patch.delattr("evenly.constructions.figures.kernel_sum._WideRule")
+        lattice = lean.source(size, True)
+    assert evenly.merit(lattice, evenly.ProductWeights(weights), figure="P4") < 2 * best
+    assert signature(lean) != signature(older)
 
 
 @pytest.mark.parametrize("part", MAPS + CONTROLS + POINTS, ids=names(MAPS + CONTROLS + POINTS))

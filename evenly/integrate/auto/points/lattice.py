@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +35,8 @@ class FittedLattice(Points):
     """`weights` are product weights for the figure P4 if the integrand is `smooth`, and else for P2."""
 
     kind, randomization = "lattice", "shift"
+    #: A larger one is searched for in doubles alone.
+    largest_precise: ClassVar[float] = math.inf
     importance: NDArray[np.float64]
     weights: NDArray[np.float64]
     smooth: bool
@@ -45,7 +48,7 @@ class FittedLattice(Points):
         """`coupling` is the size of the interactions, as the sum of the relative variances in a product."""
         # A variable's relative variance v stands for the derivative bound sqrt(12 v), as for a linear factor.
         bounds = DerivativeBounds(np.log(12 * coupling * importance) / 2, None)
-        return FittedLattice(importance, np.exp(theory_weights(bounds, _LAMBDA).gamma) / (2 * math.pi**2), smooth)
+        return LeanLattice(importance, np.exp(theory_weights(bounds, _LAMBDA).gamma) / (2 * math.pi**2), smooth)
 
     def heavier(self, added: NDArray[np.float64]) -> "FittedLattice":
         """The same for an integrand to which a map has added variation."""
@@ -66,14 +69,26 @@ class FittedLattice(Points):
         return "a fitted lattice" + " of mirrored pairs" * self.mirrored
 
 
+@dataclass(frozen=True, eq=False)
+class LeanLattice(FittedLattice):
+    """The same in bounded memory. Its own name tells it from the lattices that older checkpoints have begun."""
+
+    # Multi-digit arithmetic takes 440 bytes a point, and doubles 43: so this size takes as much as the largest does.
+    largest_precise = 2**18
+
+
 @functools.lru_cache(maxsize=16)  # A sweep over similar integrands builds its lattice once.
 def _source(points: FittedLattice, size: int, fitted: bool) -> Lattice:
     places = points.places
     if not fitted:
         return Lattice(size, _general_vector(size, len(places))[places])
     precise = len(places) <= _PRECISE_DIM and (size > _PRECISE_SIZE or len(places) <= 3)
-    weights = points.weights[np.argsort(places)]
-    return Lattice(size, _vector(size, weights, "P4" if points.smooth else "P2", precise)[places])
+    weights, figure = points.weights[np.argsort(places)], "P4" if points.smooth else "P2"
+    if precise and size > points.largest_precise:
+        precise = False
+        if points.smooth:  # Doubles resolve P2, whose square with the weights' roots bounds P4 (Jensen's inequality).
+            weights, figure = np.sqrt(weights), "P2"
+    return Lattice(size, _vector(size, weights, figure, precise)[places])
 
 
 @functools.lru_cache(maxsize=512)
