@@ -25,6 +25,12 @@ def peak_megabytes(code):
     return int(output.stdout.split()[-1]) * 1024 / 1e6
 
 
+def own_peak_megabytes():
+    """The peak resident memory of this process so far; Linux only."""
+    [line] = [s for s in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in s]
+    return int(line.split()[1]) * 1024 / 1e6
+
+
 def table(header, rows):
     """Print a Markdown table."""
     for row in [header, ["---"] * len(header), *rows]:
