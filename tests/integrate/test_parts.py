@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import json
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -22,7 +23,7 @@ from evenly.integrate.auto.maps.periodize import Periodize
 from evenly.integrate.auto.maps.rotate import Rotate
 from evenly.integrate.auto.maps.straighten import Straighten
 from evenly.integrate.auto.maps.tilt import Tilt
-from evenly.integrate.auto.points.lattice import FittedLattice, LeanLattice
+from evenly.integrate.auto.points.lattice import FittedLattice
 from evenly.integrate.auto.points.net import SortedNet
 from evenly.integrate.auto.train import cross
 from evenly.integrate.measures.base import UnitCube
@@ -86,7 +87,6 @@ CONTROLS = [
 POINTS = [
     SortedNet(SHARES),
     lattice := FittedLattice.suiting(SHARES, 1, True),
-    FittedLattice(SHARES, lattice.weights, True),
     dataclasses.replace(lattice, mirrored=True),
 ]
 
@@ -133,15 +133,14 @@ def test_points_are_even_and_within_the_limit(part, limit, fitted):
 @pytest.mark.parametrize("dim", [2, 6])
 def test_a_large_lattice_needs_no_multi_digit_search_to_be_about_as_good(monkeypatch, dim):
     weights = 0.3 / np.arange(1, dim + 1) ** 4
-    lean, older = (kind(weights / weights.sum(), weights, True) for kind in (LeanLattice, FittedLattice))
+    lean, precise = (FittedLattice(weights / weights.sum(), weights, True) for _ in range(2))
     size = lean.size_within(2**15)
-    best = evenly.merit(older.source(size, True), evenly.ProductWeights(weights), figure="P4")
+    best = evenly.merit(precise.source(size, True), evenly.ProductWeights(weights), figure="P4")
     with monkeypatch.context() as patch:
-        patch.setattr(LeanLattice, "largest_precise", 2**14)
+        patch.setattr(sys.modules[FittedLattice.__module__], "_LARGEST_PRECISE", 2**14)
         patch.delattr("evenly.constructions.figures.kernel_sum._WideRule")
         lattice = lean.source(size, True)
     assert evenly.merit(lattice, evenly.ProductWeights(weights), figure="P4") < 2 * best
-    assert signature(lean) != signature(older)
 
 
 @pytest.mark.parametrize("part", MAPS + CONTROLS + POINTS, ids=names(MAPS + CONTROLS + POINTS))

@@ -1,6 +1,5 @@
 """Finding all the peaks of a smooth terrain, from the points at which it is known."""
 
-
 import numpy as np
 from numpy.typing import NDArray
 

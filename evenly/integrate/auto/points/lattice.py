@@ -3,7 +3,6 @@
 import functools
 import math
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +27,7 @@ _SIZE_SLACK = 0.97  # The share of the points that is kept in looking for such a
 _MOST_WEIGHT = 4  # Past this sum of weights the origin's term would drown all the others, and then overflow.
 # Multi-digit arithmetic is slow, and tells apart only lattices that are good to 1e-8 already.
 _PRECISE_DIM, _PRECISE_SIZE, _PRECISE_ACCURACY = 100, 2**13, 0.2
+_LARGEST_PRECISE = 2**18  # It also takes 440 bytes a point, and doubles 43: so this size takes as much as the largest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +35,6 @@ class FittedLattice(Points):
     """`weights` are product weights for the figure P4 if the integrand is `smooth`, and else for P2."""
 
     kind, randomization = "lattice", "shift"
-    #: A larger one is searched for in doubles alone.
-    largest_precise: ClassVar[float] = math.inf
     importance: NDArray[np.float64]
     weights: NDArray[np.float64]
     smooth: bool
@@ -48,7 +46,7 @@ class FittedLattice(Points):
         """`coupling` is the size of the interactions, as the sum of the relative variances in a product."""
         # A variable's relative variance v stands for the derivative bound sqrt(12 v), as for a linear factor.
         bounds = DerivativeBounds(np.log(12 * coupling * importance) / 2, None)
-        return LeanLattice(importance, np.exp(theory_weights(bounds, _LAMBDA).gamma) / (2 * math.pi**2), smooth)
+        return FittedLattice(importance, np.exp(theory_weights(bounds, _LAMBDA).gamma) / (2 * math.pi**2), smooth)
 
     def heavier(self, added: NDArray[np.float64]) -> "FittedLattice":
         """The same for an integrand to which a map has added variation."""
@@ -69,14 +67,6 @@ class FittedLattice(Points):
         return "a fitted lattice" + " of mirrored pairs" * self.mirrored
 
 
-@dataclass(frozen=True, eq=False)
-class LeanLattice(FittedLattice):
-    """The same in bounded memory. Its own name tells it from the lattices that older checkpoints have begun."""
-
-    # Multi-digit arithmetic takes 440 bytes a point, and doubles 43: so this size takes as much as the largest does.
-    largest_precise = 2**18
-
-
 @functools.lru_cache(maxsize=16)  # A sweep over similar integrands builds its lattice once.
 def _source(points: FittedLattice, size: int, fitted: bool) -> Lattice:
     places = points.places
@@ -84,7 +74,7 @@ def _source(points: FittedLattice, size: int, fitted: bool) -> Lattice:
         return Lattice(size, _general_vector(size, len(places))[places])
     precise = len(places) <= _PRECISE_DIM and (size > _PRECISE_SIZE or len(places) <= 3)
     weights, figure = points.weights[np.argsort(places)], "P4" if points.smooth else "P2"
-    if precise and size > points.largest_precise:
+    if precise and size > _LARGEST_PRECISE:
         precise = False
         if points.smooth:  # Doubles resolve P2, whose square with the weights' roots bounds P4 (Jensen's inequality).
             weights, figure = np.sqrt(weights), "P2"
