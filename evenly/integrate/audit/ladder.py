@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.integrate.measures.normal import EDGE
+from evenly.integrate.parts.interfaces import Map
 from evenly.integrate.probe import Probe
 from evenly.integrate.tally import precision
 
@@ -20,7 +21,7 @@ _ROUNDING = 16  # Those by which it must change the value.
 _FEWEST, _LAST = 4, 10  # The rungs that a reading needs, and that the exponent is taken from.
 _RISE, _FLIPS = 30, 3  # Noise grows so far from its least, and changes sign as often, which no real layer does.
 _UNSETTLED = 1e-3  # Erratic changes that never fall under this share of the largest are no rounding.
-_TRIFLING = 1e-10  # Of the mean of |f|. Erratic changes with less mass are rounding, as of a map's weights.
+_TRIFLING = 1e-10  # Of the mean of |f|. Changes with less mass, if erratic or behind a map, show no divergence.
 _GENTLE = 8  # What lies beyond a rung is up to so many times that rung's part for x^-0.8, and the spread shows it.
 _UNTYPICAL = 4  # A line whose values are more than so many times the usual is scaled down to that.
 _MARGIN = 2  # On an extrapolation: under a logarithmic factor the exponent is still rising.
@@ -88,6 +89,8 @@ def climb(probe: Probe, approach: Approach, magnitude: Any) -> Edge | None:
         worst = np.nan_to_num(flat[len(flat) // 2 :].max(axis=0) / flat.max(axis=0)).argmax()
         trifling = _TRIFLING * np.broadcast_to(magnitude, values.shape[1:]).reshape(-1)[worst]
         kept, exponent = _reading(changes.reshape(flat.shape)[:, worst], flat[:, worst], trifling)
+        if any(isinstance(step, Map) and step.reweights for step in probe.steps) and flat[kept - 1, worst] < trifling:
+            exponent = exponent * (exponent < DIVERGES)  # The map's thin tail has come upon another part of the mass.
         # The integral of A v^-p, less its last value, from the last step A v^-p (1 - ratio^p).
         power = exponent or 1e-9
         share = np.inf if exponent >= DIVERGES else _MARGIN * power / (1 - _RATIO**power) / (1 - power)
