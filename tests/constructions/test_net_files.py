@@ -152,6 +152,7 @@ def test_damaged_and_ambiguous_files(tmp_path, text, message):
         evenly.load(path)
 
 
+@pytest.mark.filterwarnings("ignore:.*is skipped as a title")
 @given(
     st.sampled_from(list(FILES)),
     st.lists(
