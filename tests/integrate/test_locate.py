@@ -170,3 +170,15 @@ def test_a_divergent_logarithm_is_not_chased_to_a_number():
     with warnings.catch_warnings(record=True):
         warnings.simplefilter("always")
         assert not evenly.integrate(lambda z: z[:, 0] ** 2, **normal(2), log=True, n=2**14, rng=0).converged
+
+
+def test_a_posterior_that_flares_with_its_noise_level_gets_heavy_tails():
+    def log_f(x):
+        """Three means and a log deviation s, with n observations at a unit sum of squares."""
+        return -(1 + 10 * ((x[:, :3] - 1) ** 2).sum(axis=1)) * np.exp(-2 * x[:, 3]) / 2 - n * x[:, 3]
+
+    n = 12
+    truth = (np.pi / 5) ** 1.5 * 2 ** ((n - 5) / 2) * math.gamma((n - 3) / 2)
+    for seed in range(2):
+        r = evenly.integrate(log_f, bounds=[LINE] * 4, log=True, n=2**15, rng=seed)
+        assert abs(r.value - truth) <= r.error < 3e-3 * truth

@@ -1,6 +1,7 @@
 """How well a mixture covers the mass, as the search's own draws show it; and whether that mass is finite."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from evenly.integrate.auto.maps.mixture import Component, Mixture
 
 _UNREACHED = 2**16  # Where the mass's density is so many times the mixture's, a run of the usual size has no point.
 _GUARD_SHARE, _GUARD_WIDTHS = 0.15, (1, 2, 4)
+# Wider copies of so many components, with up to so many narrow axes, pay for their share of the points.
+_MOST_COPIED, _MOST_NARROW, _COPIES_SHARE = 8, 10, 0.3
+_WIDER, _WIDEST_COPY = 2.4, 1.2  # A copy is wider by the first over the root of its axes, up to the second.
 _FAR = 7  # Plain points end at about this normal quantile, and the audit's ladders soon after.
 _FAR_SHARE = 0.01
 _RUNGS = np.array([2, 4, 6, 7.5, 10, 12.5, 16, 20, 25, 31, 36, 37])  # Doubles end at the quantile 37.5.
@@ -31,6 +35,18 @@ def efficiency_of(mixture: Mixture, draws: list[Draw], heaviest: float = _UNREAC
         logs.append(np.logaddexp.reduce(ratios + shares) + math.log(size / total))
         masses.append(draw.log_mass + math.log(size / total))
     return math.exp(min(np.logaddexp.reduce(masses) - np.logaddexp.reduce(logs), 0))
+
+
+def with_wider_copies(mixture: Mixture) -> Mixture:
+    """Heavier tails in every direction. Those along the axes miss a mass that bends or flares, as posteriors do."""
+    components = mixture.components
+    narrow = max(int((each.scales < 1).sum()) for each in components)
+    is_normal = not any(each.tails.any() for each in components)
+    if is_normal or len(components) > _MOST_COPIED or not 1 < narrow <= _MOST_NARROW:
+        return mixture
+    factor = 1 + _WIDER / math.sqrt(narrow)
+    copies = [replace(each, scales=np.clip(_WIDEST_COPY, each.scales, factor * each.scales)) for each in components]
+    return mixture.joined(replace(mixture, components=tuple(copies)), _COPIES_SHARE)
 
 
 def covering(mixture: Mixture, draws: list[Draw], log_mass: float, bearable: float) -> tuple[Mixture, float]:

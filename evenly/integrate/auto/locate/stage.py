@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from evenly.integrate.audit.ladder import Edge
 from evenly.integrate.auto.controls.constant import Constant
 from evenly.integrate.auto.evidence.spread import Spread
-from evenly.integrate.auto.locate.coverage import covering, dies_away, efficiency_of, escapes
+from evenly.integrate.auto.locate.coverage import covering, dies_away, efficiency_of, escapes, with_wider_copies
 from evenly.integrate.auto.locate.design import design_points
 from evenly.integrate.auto.locate.peaks import PoleError
 from evenly.integrate.auto.locate.search import Located, locate, straightened
@@ -154,6 +154,8 @@ def _steps_onto(run: Run, terrain: Terrain, located: Located, level: Any) -> tup
         outside = Straighten.outside(better[0].mixture)
         if outside < bearable * (_FOR_EXACTNESS if run.goal.fixed else 1):
             return mixture, (straight, Straighten()), np.logaddexp(left_out, math.log(outside + 1e-300) + log_mass)
+    if not located.stepped and (wider := with_wider_copies(found)) is not found:
+        mixture, log_missed = covering(wider, terrain.draws, log_mass, bearable)
     return mixture, (mixture,), log_missed
 
 
