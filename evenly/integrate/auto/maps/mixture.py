@@ -11,10 +11,12 @@ from evenly.integrate.auto.maps.reflections import reflections
 from evenly.integrate.measures.normal import EDGE, normal_quantile, to_cube
 from evenly.integrate.parts.interfaces import Map
 from evenly.integrate.parts.storage import Stored
+from evenly.runtime.compiled import Reals, Reals2, RealsOut, kernel
 
 _ALIKE = 0.03  # A scale whose logarithm is within this of the others' costs a thousandth in variance if it is ignored.
 # The tails' heaviness. It costs each axis about 10 times its square in variance, which must stay small in all.
 _HEAVIEST, _HEAVINESS = 0.1, 0.12
+_FACTORS = 12  # Slopes that share a logarithm. Each is under 1e20, so their product is a double.
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,8 @@ class Component(Stored):
         count, (left, right) = len(self.scales), self._frame
         lead = z[:, :count]
         squares = self.tails * lead * lead
-        logs = self._log_density(np.einsum("ij,ij->i", z, z), squares)
+        slopes = np.log((1 + 2 * squares) ** 2 / (1 + squares)).sum(axis=1) if self.tails.any() else 0
+        logs = -(np.einsum("ij,ij->i", z, z) + slopes) / 2 - self._log_volume
         y = z * self.rest
         y[:, :count] = lead * np.sqrt(1 + squares) * self.scales
         y -= y @ left @ right
@@ -72,18 +75,34 @@ class Component(Stored):
     def log_density(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """The logarithm of the density, less that of the normal's constant."""
         offsets = points - self.mean
-        along = offsets @ self.axes.T
-        across = np.zeros(len(points))
+        along, out = self.axes @ offsets.T, np.zeros(len(points))
         if len(self.axes) < len(self.mean):
-            across = np.maximum(np.einsum("ij,ij->i", offsets, offsets) - np.einsum("ij,ij->i", along, along), 0)
-        stretched = (along / self.scales) ** 2
-        lead = 2 * stretched / (1 + np.sqrt(1 + 4 * self.tails * stretched))
-        return self._log_density(lead.sum(axis=1) + across / self.rest**2, self.tails * lead)
+            across = np.einsum("ij,ij->i", offsets, offsets) - np.einsum("ij,ij->j", along, along)
+            out = np.maximum(across, 0) / self.rest**2
+        _add_stretched(along, self.scales, self.tails, out)
+        return -out / 2 - self._log_volume
 
-    def _log_density(self, lengths: NDArray[np.float64], squares: NDArray[np.float64]) -> NDArray[np.float64]:
-        volume = np.log(self.scales).sum() + (len(self.mean) - len(self.scales)) * math.log(self.rest)
-        slopes = np.log((1 + 2 * squares) ** 2 / (1 + squares)).sum(axis=1) if self.tails.any() else 0
-        return -(lengths + slopes) / 2 - volume
+    @functools.cached_property
+    def _log_volume(self) -> float:
+        return float(np.log(self.scales).sum()) + (len(self.mean) - len(self.scales)) * math.log(self.rest)
+
+
+@kernel()
+def _add_stretched(along: Reals2, scales: Reals, tails: Reals, out: RealsOut) -> None:
+    """To each point, add the squares of the normals that it came from, and the logarithms of the squared slopes."""
+    slopes = np.ones(len(out))
+    for k in range(len(scales)):
+        row, inverse, tail = along[k], 1 / scales[k], 4 * tails[k]
+        for i in range(len(out)):
+            square = (row[i] * inverse) ** 2
+            rise = 1 + tail * square
+            share = 2 / (1 + math.sqrt(rise))
+            out[i] += square * share
+            slopes[i] *= rise * share
+        if k % _FACTORS == _FACTORS - 1 or k == len(scales) - 1:
+            for i in range(len(out)):
+                out[i] += math.log(slopes[i])
+                slopes[i] = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +150,7 @@ class Mixture(Map):
 
 def log_sum(logs: NDArray[np.float64]) -> NDArray[np.float64]:
     """The logarithm of the sum of the exponentials along the first axis. SciPy's takes many times as long."""
-    top = np.nan_to_num(logs.max(axis=0), neginf=0)
+    top = logs.max(axis=0)
+    top = np.where(np.isfinite(top), top, 0)
     with np.errstate(divide="ignore"):
         return top + np.log(np.exp(logs - top).sum(axis=0))
