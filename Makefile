@@ -27,7 +27,9 @@ docs: .venv/.docs
 	@echo "Open site/index.html."
 
 benchmarks: .venv/.benchmark
-	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+	$(BIN)/python benchmarks/bench_fields.py --all --plot docs/gains.png
+	$(BIN)/python benchmarks/bench_fields.py --all --time
+	for script in $(filter-out %_fields.py,$(wildcard benchmarks/bench_*.py)); do $(BIN)/python $$script || exit 1; done
 
 # The web page's tests need Chromium. Only root can install it, and without it they are skipped.
 browser:

@@ -83,7 +83,28 @@ def error_and_gain(case, informed=False):
     return ours, np.clip(floored(theirs, case) / floored(ours, case), 1 / GREATEST_GAIN, GREATEST_GAIN)
 
 
-def accuracy(cases):
+def draw(gains, path):
+    """A row for each kind, and a dot for each integrand."""
+    import matplotlib.pyplot as plt
+
+    figure, ax = plt.subplots(figsize=(9, 3.4), layout="constrained")
+    kinds = groups(list(gains))
+    del kinds["**all**"]
+    for aside, style in [(False, {"label": "used in tuning"}), (True, {"label": "set aside", "marker": "D"})]:
+        shown = [case for case in gains if case.set_aside == aside]
+        rows = [list(kinds).index(case.kind) + (0.12 if aside else -0.12) for case in shown]
+        ax.scatter([gains[case] for case in shown], rows, s=45, alpha=0.75, **style)
+    ax.axvline(1, color="0.3", linewidth=1)
+    ax.set(xscale="log", xlabel="evenly is less accurate  ←  best other tool's error over evenly's  →  more accurate")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set_yticks(range(len(kinds)), kinds)
+    ax.invert_yaxis()
+    ax.grid(axis="y", alpha=0.3)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
+    figure.savefig(path, dpi=100)
+
+
+def accuracy(cases, picture):
     rows, gains = [], {}
     informed = {case: error_and_gain(case, True)[1] for case in cases if case.margin or case.log}
     for case in cases:
@@ -111,6 +132,8 @@ def accuracy(cases):
         for name, line in lines.items()
     ]
     table(["Geometric mean gain", *parts], rows)
+    if picture:
+        draw(gains, picture)
 
 
 def fastest_peer(case, rtol):
@@ -161,6 +184,7 @@ def main():
     parser.add_argument("--all", action="store_true", help="include the third that is set aside; not while tuning")
     parser.add_argument("--peers", action="store_true", help="first measure and record the peers' errors again")
     parser.add_argument("--time", action="store_true", help="time to a tolerance, in place of the error on a budget")
+    parser.add_argument("--plot", help="a file for a picture of the gains")
     options = parser.parse_args()
 
     cases, only = [case for case in CASES if options.all or not case.set_aside], set(options.only)
@@ -172,7 +196,10 @@ def main():
     if options.peers:
         for case in cases:
             record_peers(case)
-    (speed if options.time else accuracy)(cases)
+    if options.time:
+        speed(cases)
+    else:
+        accuracy(cases, options.plot)
 
 
 if __name__ == "__main__":
