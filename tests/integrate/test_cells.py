@@ -188,3 +188,9 @@ def test_a_fit_keeps_to_its_grants_and_its_plan_to_the_integral(dim, place, slop
 def test_a_disc_is_not_taken_for_a_product_and_gets_its_edge_traced(seed):
     r = evenly.integrate(lambda x: ((x - 0.45) ** 2).sum(axis=1) < 0.1, 2, n=2**16, rng=seed)
     assert abs(r.value - math.pi / 10) <= r.error < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_arms_of_an_event_that_hug_the_faces_are_kept(seed):
+    r = evenly.integrate(lambda x, y: x * y < 1e-6, rtol=1e-3, rng=seed)
+    assert abs(r.value - 1e-6 * (1 + 6 * math.log(10))) <= 1.5 * r.error

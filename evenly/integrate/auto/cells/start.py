@@ -25,6 +25,8 @@ _PLATEAU = 0.15  # A larger share of equal values is more than the underflow in 
 _NARROW = 0.4  # A broader mass in a box is mostly that of singular faces, which are simpler as they are.
 _MOST_PEAKS = 4  # Behind a mixture, each component needs cells of its own.
 _SEEDS = 8  # Points from each component of the mass.
+_EVENT_SEEDS = 256  # And more from all of them for an event, since nothing outside it betrays a part that is left out.
+_THIN, _THIN_SHARE = 3, 0.2  # An event hugs a face if this share of its points are past this normal quantile.
 _MOST_COLUMNS = 64  # Each costs as much time as a whole scalar integrand.
 
 
@@ -44,7 +46,7 @@ def start(subject: Subject) -> Fit | None:
         wider = [replace(each, scales=_WIDER * each.scales, rest=_WIDER * each.rest) for each in mixture.components]
         probe = Probe(probe.run, (replace(mixture, components=tuple(wider)), *probe.steps[1:]))
         slabs = np.concatenate([[0], np.cumsum(mixture.shares)[:-1], [1]])
-    elif probe.normal:
+    elif probe.normal or (subject.stepped and _hugs_a_face(seeds)):
         probe, seeds = probe.behind(Mixture.of([Component.round(np.zeros(probe.dim), _WIDTH)], [1])), seeds / _WIDTH
     return Partition(subject, Ground(probe, _frame(probe), to_cube(seeds), slabs))
 
@@ -61,8 +63,14 @@ def _seeds(subject: Subject) -> NDArray[np.float64]:
     if not all(isinstance(step, KeepAway) for step in subject.probe.steps):
         return np.empty((0, dim))
     rng, components = stream(run.seed, 21), subject.mass.components if subject.mass else ()
-    draws = [component.draw(rng.standard_normal((_SEEDS, dim)))[0] for component in components]
+    count = max(_SEEDS, _EVENT_SEEDS // len(components)) if subject.stepped and components else _SEEDS
+    draws = [component.draw(rng.standard_normal((count, dim)))[0] for component in components]
     return np.concatenate([run.landmarks.reshape(-1, dim), *draws])
+
+
+def _hugs_a_face(seeds: NDArray[np.float64]) -> bool:
+    """Whether parts of an event are too thin for cells in the cube to see. In normal quantiles they are wide."""
+    return len(seeds) > 0 and bool(np.mean(np.abs(seeds).max(axis=1) > _THIN) > _THIN_SHARE)
 
 
 def _frame(probe: Probe) -> NDArray[np.float64]:
