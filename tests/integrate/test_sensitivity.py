@@ -155,3 +155,15 @@ def test_the_command_and_the_plot(tmp_path):
     assert (tmp_path / "s.png").stat().st_size > 1000
     ax = evenly.plot.indices(evenly.sobol_indices(ishigami, **BOX, rng=0), top=3, ax=offscreen((5, 4)))
     assert [bar.get_width() for bar in ax.patches] == pytest.approx(ISHIGAMI[:, :3].ravel(), abs=1e-4)
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(1e9, 1), (0, 1e170), (0, 1e-170)])
+def test_an_offset_or_a_scale_changes_nothing(offset, scale):
+    found = evenly.sobol_indices(lambda x, y, z: offset + scale * (x + 2 * y), rng=1)
+    assert found.first_order.value == pytest.approx([0.2, 0.8, 0], abs=1e-6)
+
+
+def test_the_bar_has_the_variance_in_a_far_tail():
+    law = stats.lognorm(2)
+    found = evenly.sobol_indices(lambda x, y: x + 30 * y, measure=[law, stats.norm()], rng=0).first_order
+    assert abs(found.value[0] - law.var() / (law.var() + 900)) <= found.error[0] < 0.01

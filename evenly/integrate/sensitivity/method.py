@@ -1,11 +1,13 @@
 """Choosing how to find the indices: from a surrogate, from pairs of points, or from both."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.ladder import Edge
 from evenly.integrate.auto.controls.fit import Fit, Subject
 from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.auto.evidence.survey import survey
@@ -13,8 +15,11 @@ from evenly.integrate.auto.first_look import FirstLook
 from evenly.integrate.auto.locate.stage import is_concentrated
 from evenly.integrate.auto.train import cross
 from evenly.integrate.auto.train.train import Train
+from evenly.integrate.calling import call
 from evenly.integrate.driver import Outcome
+from evenly.integrate.estimate import Estimate
 from evenly.integrate.probe import Probe
+from evenly.integrate.problem import Problem
 from evenly.integrate.rules import Rule
 from evenly.integrate.sensitivity.check import bar_of_check, checked, points_for_check
 from evenly.integrate.sensitivity.pairs import bar_of_pairs, cost_of_pairs, from_pairs, real_values
@@ -23,6 +28,7 @@ from evenly.integrate.session import Run
 from evenly.runtime.seeds import stream
 
 _STEEP = 0.4  # From this power at a face, f^2 has too much of its mass where no train reaches.
+_OFF_CENTRE, _EXTREME = 1e3, 100  # f is standardized past this many deviations from 0, or this logarithm of one.
 _FIRST_GRANT, _GROWTH = 50, 0.5  # Evaluations for each variable; and the share of its cost that each step adds.
 _FAIR_TRIAL = 300  # Evaluations for each variable, before which a train has not shown what it can do.
 _LONG_TRIAL = 4096  # And after which one that pairs must still help is too slow to evaluate.
@@ -31,16 +37,42 @@ _HELPS = 0.4  # A train with a larger misfit adds as much noise to pairs as it t
 _EXACT, _ENOUGH_IF_EXACT = 1e-6, 2**12  # With a smaller misfit pairs could never do better, and so many points do.
 
 
+@dataclass(frozen=True)
+class _Standardized:
+    """f with a mean near 0 and a deviation near 1. It has the same indices, and squares that doubles hold."""
+
+    problem: Problem
+    centre: Any
+    deviation: Any
+
+    def __call__(self, x: NDArray[np.float64]) -> Any:
+        values = (call(self.problem.f, np.atleast_2d(x), self.problem.vectorized) - self.centre) / self.deviation
+        return values if x.ndim == 2 else values[0]
+
+
 def indices(run: Run, groups: NDArray[np.bool_], rule: Rule, fitting: bool) -> Outcome:
     """The indices of the groups that the rows mark. `rule` is for pairs of points."""
     look = FirstLook(run.beside(run.problem, replace(run.goal, fixed=True), "first look"))
     spread = look.spread()
-    centre = real_values(spread.values).mean(axis=0)
+    centre = real_values(np.asarray(spread.mean))
+    deviation = np.where(np.isfinite(spread.deviation), spread.deviation, np.abs(centre) + (centre == 0))
+    extreme = (np.abs(centre) > _OFF_CENTRE * deviation) | (np.abs(np.log(deviation)) > _EXTREME)
+    if extreme.any() and not isinstance(run.problem.f, _Standardized):
+        problem = replace(run.problem, f=_Standardized(run.problem, centre, deviation))
+        return indices(run.beside(problem, replace(run.goal, budget=run.left), "standardized"), groups, rule, fitting)
     fit = _started(run, look, spread) if fitting else None
     if fit is not None and (outcome := _from_fit(run, fit, groups)) is not None:
+        outcome.history[-1] = _with_tails(outcome.history[-1], look.edges(), deviation)
         return outcome
     surrogate = _surrogate(fit, groups) if fit is not None and fit.misfit < _HELPS else None
     return from_pairs(run, groups, centre, surrogate, rule)
+
+
+def _with_tails(estimate: Estimate, edges: list[Edge], deviation: Any) -> Estimate:
+    """Add the share of the variance that lies past the last rungs, where no train reaches either."""
+    growing = [edge for edge in edges if edge.exponent > 0]
+    shares = sum((e.remainder / e.exponent / deviation) ** 2 / e.volumes[-1] / (1 - 2 * e.exponent) for e in growing)
+    return replace(estimate, unseen=estimate.unseen + np.asarray(shares)[..., None])
 
 
 def _started(run: Run, look: FirstLook, spread: Spread) -> Fit | None:
