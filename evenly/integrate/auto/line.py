@@ -25,6 +25,7 @@ def on_a_line(probe: Probe, spread: Spread, edges: list[Edge], mass: Mass | None
             return None
         size = magnitude = np.array(mass.size)
     unit = magnitude if run.goal.fixed else np.maximum(run.goal.allowed(size), spread.epsilon * magnitude)
+    unit = np.where(unit > 0, unit, np.inf)  # A component that was zero throughout is of no concern.
     is_complex, mixture = np.iscomplexobj(spread.values), mass.mixture if mass else None
     if (fit := start(Subject(probe, unit, magnitude, spread.epsilon, is_complex, False, None, mixture))) is None:
         return None
