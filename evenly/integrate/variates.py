@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.auto.evidence.spread import Spread
 from evenly.integrate.calling import LayoutError, call
 from evenly.integrate.driver import Outcome
 from evenly.integrate.methods import Method
@@ -14,12 +15,17 @@ from evenly.integrate.problem import Problem
 from evenly.integrate.rules import given_rule
 from evenly.integrate.session import Run
 from evenly.runtime.checks import integer, show
+from evenly.runtime.seeds import stream
 
 MOST_CONTROLS = 256
 _REPLICATES, _FOR_EACH = 16, 4  # Of the pilot; and more for each control, whose coefficient costs a little precision.
 _BUDGET_SHARE = 1 / 8
 _LARGEST, _LARGEST_ONE_BY_ONE = 512, 16  # The pilot's size. The best coefficients change only slowly beyond.
 _USEFUL = 0.8  # Controls that leave more of the variance than this are left out: what they seem to gain is chance.
+_NEARLY_ALL, _FOR_STEPS = 0.1, 128  # Where they leave less than this, so many points tell whether f has a few values.
+_SLIVERS = (
+    "The controls were left out: they differ from the steps of f only on slivers, which a bar could not vouch for."
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,11 @@ def with_variates(way: Method, variates: Variates) -> Method:
     return replace(way, carry_out=carry_out)
 
 
+def _is_stepped(run: Run) -> bool:
+    points = stream(run.seed, 16).random((min(_FOR_STEPS, run.left // 4) + 1, run.problem.measure.inputs))
+    return Spread.of(points, Probe(run).at(points)).stepped
+
+
 def _fitted(run: Run, way: Method, variates: Variates) -> tuple[NDArray[Any], str]:
     """The regression of the rule's errors in f on those in the controls. Monte Carlo's coefficients can be far off."""
     count = len(variates.means)
@@ -107,6 +118,8 @@ def _fitted(run: Run, way: Method, variates: Variates) -> tuple[NDArray[Any], st
     scales[scales <= 64 * np.finfo(float).eps * np.abs(means[:, -count:]).max(axis=0)] = np.inf  # Exact already.
     coefficients = np.linalg.lstsq(theirs / scales, ours)[0] / scales[:, None]
     before, after = (np.linalg.norm(each, axis=0) ** 2 for each in (ours, ours - theirs @ coefficients))
+    if np.any(after < _NEARLY_ALL * before) and _is_stepped(run):
+        return 0 * coefficients, _SLIVERS
     coefficients[:, after / (replicates - 1 - count) > _USEFUL * before / (replicates - 1)] = 0
     if not coefficients.any():
         return coefficients, "The controls did not explain the rule's error, and were left out."
