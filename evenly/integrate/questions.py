@@ -61,6 +61,7 @@ def expectation(
     method: str = "auto",
     rule: Any = None,
     places: ArrayLike | None = None,
+    args: Any = (),
     vectorized: bool = True,
     rng: Rng = None,
     workers: int = 1,
@@ -71,20 +72,21 @@ def expectation(
     """The mean of `g` under the domain or measure reweighted by exp(`log_weight`), such as a posterior mean.
 
     Both are functions or formulas, as `f` is in `integrate`. `g` may give vectors, and `log_weight` -inf. The bar and
-    the tolerances are those of the ratio. One evaluation is one of each; the other arguments are those of `integrate`.
+    the tolerances are those of the ratio. One evaluation is one of each, and `args` go to both. The other arguments
+    are those of `integrate`.
 
     >>> log_likelihood = lambda z: -50 * (z[:, 0] - 3) ** 2
     >>> r = evenly.expectation(lambda z: z[:, 0], log_likelihood, measure=evenly.Gaussian(1), rng=0)
     >>> round(r.value, 3), round(r.normalizer.log_value, 2)
     (2.97, -6.76)
     """
-    weight = Problem.of(log_weight, dim, bounds, measure, vectorized)
+    weight = Problem.of(log_weight, dim, bounds, measure, vectorized, args=args)
     if isinstance(weight.measure, Box) and weight.measure.empty:
         raise ValueError("The box has no volume, so there is no mean over it. Give each side a (low, high) pair.")
     if isinstance(weight.measure, Region):  # Where limits cross, a mean has no use for the sign.
         weight = replace(weight, measure=weight.measure.unsigned())
     weight = replace(weight, measure=weight.measure.one_to_one())
-    both = _Both(weight, Problem.of(g, weight.measure.dim, None, None, vectorized))
+    both = _Both(weight, Problem.of(g, weight.measure.dim, None, None, vectorized, args=args))
     problem = Problem(both if vectorized else both.at_one, weight.measure, bool(vectorized), Reweighted())
     goal, way = Goal.of(rtol, atol, n, max_evals, confidence), method_for(weight.measure.inputs, method, rule=rule)
     resources = session(rng, workers, executor, checkpoint, progress)
