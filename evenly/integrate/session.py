@@ -35,6 +35,8 @@ class Run:
     log_unit: float = 0.0
     #: Places that matter, in normal coordinates: those that the user has named, or an event's design points.
     landmarks: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 0)))
+    #: Why those may leave out some of the mass.
+    doubt: str = ""
     #: Whether the mass has been searched for.
     searched: bool = False
     #: The shape of one value, once a probe has seen it.

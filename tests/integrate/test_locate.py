@@ -182,3 +182,14 @@ def test_a_posterior_that_flares_with_its_noise_level_gets_heavy_tails():
     for seed in range(2):
         r = evenly.integrate(log_f, bounds=[LINE] * 4, log=True, n=2**15, rng=seed)
         assert abs(r.value - truth) <= r.error < 3e-3 * truth
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_components_that_peak_in_different_places(seed):
+    r = evenly.integrate(lambda x: np.exp(-((x - [0, 20]) ** 2)), bounds=[LINE], rng=seed)
+    assert np.all(abs(r.value - math.pi**0.5) <= r.error)
+
+
+def test_a_slope_into_a_corner_is_left_to_a_tilt():
+    r = evenly.integrate(lambda x: (1 + x.mean(axis=1) * 2) ** -51, 50, n=2**16, rng=0)
+    assert "tilt" in r.message.partition(":")[0]

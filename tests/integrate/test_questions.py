@@ -160,3 +160,37 @@ def test_the_rounding_of_a_weight_is_no_divergence(threshold, seed):
         return threshold - np.exp(0.03 * z.cumsum(axis=1)).mean(axis=1)
 
     assert evenly.probability(margin, measure=evenly.Gaussian(52), rng=seed).converged
+
+
+def test_a_large_series_system_keeps_all_its_modes_or_warns():
+    call = {"margin": lambda z: 5 - z.max(axis=1), "measure": evenly.Gaussian(70), "rng": 1}
+    r = evenly.probability(**call, rtol=0.05)
+    assert len(r.design_points) == 70
+    assert abs(r.value + math.expm1(70 * special.log_ndtr(5))) <= r.error
+    with pytest.warns(evenly.IntegrationWarning, match="failure regions and had to stop"):
+        assert not evenly.probability(**call, n=2**14).converged
+
+
+@pytest.mark.filterwarnings("ignore::evenly.IntegrationWarning")
+def test_a_search_that_reaches_no_failure_ends_with_a_bar_that_holds():
+    r = evenly.probability(lambda z: (z * z).sum(axis=1) - 0.1, measure=evenly.Gaussian(10), n=2000, rng=2)
+    assert not r.converged or abs(r.value - stats.chi2(10).cdf(0.1)) <= r.error
+
+
+def test_args_go_to_both_functions_of_an_expectation():
+    r = evenly.expectation(lambda x, a: a * x[:, 0], lambda x, a: a * np.log(x[:, 0]), 1, args=(2,), rng=0)
+    assert r.value == pytest.approx(2 * 3 / 4, rel=1e-4)
+
+
+def test_a_component_that_underflows_is_not_taken_for_zero():
+    with pytest.warns(evenly.IntegrationWarning, match="too small beside the largest"):
+        evenly.integrate(lambda x: np.array([-800, 0]) - x**2, 1, log=True, rng=0)
+
+
+def test_a_control_that_misses_a_step_by_a_sliver_hides_no_error():
+    control = (lambda x: x.sum(axis=1) > 1.002, special.ndtr(-1.002 / 8**0.5))
+    for seed in range(4):
+        r = evenly.integrate(
+            lambda x: x.sum(axis=1) > 1, measure=evenly.Gaussian(8), controls=[control], n=2**12, rng=seed
+        )
+        assert abs(r.value - special.ndtr(-(8**-0.5))) <= r.error

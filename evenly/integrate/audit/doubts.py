@@ -38,3 +38,14 @@ def spike(index: float, place: NDArray[np.float64], count: int, behind_map: bool
         f"A few of the {count:,} points, near x = {x}, carry the whole sum: they only graze a peak, whose mass may "
         f"be far larger. Narrow the domain to it, or move the measure there.{hint}"
     )
+
+
+UNDERFLOW = "A component is too small beside the largest for doubles to hold both. Integrate it by itself."
+
+
+def more_regions(found: int) -> str:
+    """The warning that a search for design points was cut short."""
+    return (
+        f"The search found {found} failure regions and had to stop, so the probability may be "
+        "larger. Spend more, or take the parts of the system one by one."
+    )

@@ -14,6 +14,7 @@ from evenly.integrate.audit.ladder import Edge
 from evenly.integrate.audit.outskirts import RAY_COST, height_before, largest_deviation
 from evenly.integrate.audit.tails import Tail, heaviest_tail
 from evenly.integrate.estimate import Estimate, missed_volume
+from evenly.integrate.meaning import Logarithm
 from evenly.integrate.parts.interfaces import Control, Map
 from evenly.integrate.probe import Probe
 from evenly.integrate.sampling import Sampler
@@ -186,6 +187,8 @@ class Audit:
         # A component that is constant wherever one looks, beside others that vary, is taken to be so by design.
         plain = flat & (found == 0) & (self._outskirts is not None)
         estimate = replace(estimate, unseen=unseen, flat=plain, excused=plain & (not flat.all()))
+        if self.run.problem.meaning.name == Logarithm.name and estimate.blank.any() and not estimate.blank.all():
+            return replace(estimate, doubt=doubts.UNDERFLOW, final=True)
         if np.any(estimate.blank & (found > 0)):
             return replace(
                 estimate,

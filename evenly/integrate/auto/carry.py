@@ -1,6 +1,7 @@
 """The Estimate stage: carrying a choice out, whether it is new or comes from a checkpoint."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from evenly.integrate.auto.recovery import recovered
 from evenly.integrate.auto.schedule import Choice, Schedule
@@ -21,8 +22,12 @@ def carried_out(run: Run, choose: Callable[[Run], Choice | Outcome]) -> Outcome:
     if chosen is None and isinstance(new := choose(run), Outcome):
         outcome = new
     else:
-        outcome = _estimated(schedule, chosen or schedule.begin(new))  # type: ignore[arg-type]
+        outcome = _estimated(schedule, chosen or schedule.begin(_doubted(new, run.doubt)))  # type: ignore[arg-type]
     return outcome if old is None else old.beside(outcome, run)
+
+
+def _doubted(choice: Choice, doubt: str) -> Choice:
+    return replace(choice, evidence=replace(choice.evidence, doubt=doubt)) if doubt and choice.evidence else choice
 
 
 def _estimated(schedule: Schedule, choice: Choice) -> Outcome:

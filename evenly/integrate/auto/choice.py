@@ -34,7 +34,9 @@ def raced(found: Findings, ranked: list[Entrant], edges: list[Edge], mass: Mass 
     edges = mass.edges if mass else edges
     evidence = spread.evidence(unreachable(found.probe.run, plan, edges) + (mass.missed if mass else 0))
     rounding = np.maximum(evidence.rounding, mass.rounding * evidence.magnitude if mass else 0)
-    jumps = found.survey.smoothness == Smoothness.STEPS and plan.reweights and not plan.controls
+    # Where one part of a map strays onto another's peak, the components of a vector can jump as at a step.
+    strays = bool(mass and mass.is_scattered and np.size(spread.mean) > 1)
+    jumps = (found.survey.smoothness == Smoothness.STEPS or strays) and plan.reweights and not plan.controls
     evidence = replace(evidence, rounding=rounding, jumps=jumps)
     importance, reasons = None if found.located else found.survey.importance, _reasons(found, ranked)
     return Choice(plan, reusable.general(), size, spread.mean, evidence, importance, reasons, tuple(winner.estimates))

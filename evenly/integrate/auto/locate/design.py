@@ -13,6 +13,7 @@ from evenly.integrate.auto.maps.mixture import Component, Mixture
 from evenly.integrate.auto.maps.reflections import reflections
 
 Point = NDArray[np.float64]
+Search = Callable[[Terrain, Point, list[Point]], Point | None]
 
 _STEP = 1e-4  # Of the differences: far above a solver's noise, and far under the edge's curvature.
 _ASIDE = 0.01  # The first search starts this far from the origin, where symmetry often leaves no slope.
@@ -21,7 +22,8 @@ _MOST_MOVES, _CLOSE = 20, 3e-3  # An error in the direction costs about its squa
 _FARTHEST = 38  # No probability that a double holds lies further out.
 _ALIGNED = 0.95  # The cosine from which two directions lead to the same design point.
 _BEYOND = 0.8  # A failure this far out along a design point, as a share of its distance, is explained by that.
-_MOST_POINTS, _MOST_FAILURES = 48, 3
+_MOST_POINTS, _MOST_FAILURES = 256, 3
+_MANY, _DOUBTED = 3, 8  # Design points. A search that runs out after finding the second number has likely missed more.
 _NEGLIGIBLE = 9  # A design point whose density is e to this power under the largest is left out.
 _SCOUTS, _FEWEST_SCOUTS, _SCOUTS_SHARE = 1024, 16, 0.4  # The points that look for further regions.
 _SCOUTS_WIDTH = 0.65  # Their deviation, over the first design point's distance: about one in 16 lies beyond each such.
@@ -38,7 +40,7 @@ def design_points(terrain: Terrain, starts: NDArray[np.float64]) -> NDArray[np.f
     found: list[Point] = []
     for start in [_ASIDE * terrain.rng.standard_normal(terrain.dim), *starts]:
         _add(found, _descend(terrain, start, found))
-    _explain(terrain, _scouted(terrain, found), found, _descend)
+    _scout(terrain, found, _descend)
     return _likeliest(found, terrain.dim)
 
 
@@ -48,7 +50,7 @@ def design_points_of_indicator(terrain: Terrain, hits: NDArray[np.float64]) -> N
     if not _inside(terrain, np.zeros((1, terrain.dim)))[0]:
         _explain(terrain, hits, found, _walk)
     if found:
-        _explain(terrain, _scouted(terrain, found), found, _walk)
+        _scout(terrain, found, _walk)
     return _likeliest(found if _affords_turn(terrain) else [], terrain.dim)
 
 
@@ -79,21 +81,29 @@ def _curvatures(terrain: Terrain, point: Point, normal: Point, across: NDArray[n
     return np.where(np.abs(sags) > 2.0**-_SAG_HALVINGS, 2 * _SAG_RANGE * sags / _SAG_STEP**2, 0)
 
 
+def _scout(terrain: Terrain, found: list[Point], search: Search) -> None:
+    """Send out scouts again for as long as they lead to new design points."""
+    known = -1
+    while len(found) > known:
+        terrain.borrow(_SCOUTS * (known >= 0))
+        known = len(found)
+        _explain(terrain, _scouted(terrain, found), found, search)
+    terrain.has_more_peaks = known == _MOST_POINTS or (known > _DOUBTED and not _affords_descent(terrain))
+
+
 def _scouted(terrain: Terrain, found: list[Point]) -> NDArray[np.float64]:
     """Failures in all directions, at about the distance of the nearest design point."""
     if (count := int(min(_SCOUTS, _SCOUTS_SHARE * terrain.left))) < _FEWEST_SCOUTS:
         return np.empty((0, terrain.dim))
     width = max(1, _SCOUTS_WIDTH * min((float(np.linalg.norm(point)) for point in found), default=4))
     scouts = width * terrain.rng.standard_normal((count, terrain.dim))
+    for point in found if len(found) >= _MANY else ():  # Nearly every scout would lie beyond one of many.
+        along = scouts @ point / (point @ point)
+        scouts -= np.outer(along * (along > _BEYOND), point)
     return scouts[_inside(terrain, scouts)]
 
 
-def _explain(
-    terrain: Terrain,
-    failures: NDArray[np.float64],
-    found: list[Point],
-    search: Callable[[Terrain, Point, list[Point]], Point | None],
-) -> None:
+def _explain(terrain: Terrain, failures: NDArray[np.float64], found: list[Point], search: Search) -> None:
     """Search from the nearest failure that lies beyond no design point, for as long as that finds new ones."""
     failures, misses = failures[np.argsort((failures**2).sum(axis=1))], 0
     while misses < _MOST_FAILURES and len(found) < _MOST_POINTS:
@@ -101,7 +111,12 @@ def _explain(
             failures = failures[failures @ point < _BEYOND * point @ point]
         if not len(failures):
             return
-        misses = 0 if _add(found, search(terrain, failures[0], found)) else misses + 1
+        before = terrain.left
+        if _add(found, search(terrain, failures[0], found)):
+            misses = 0
+            terrain.borrow(before - terrain.left)  # A search that finds something is not charged for it.
+        else:
+            misses += 1
         failures = failures[1:]
 
 
@@ -122,9 +137,13 @@ def _repeats(point: Point, found: list[Point]) -> bool:
     return any(point @ old >= _ALIGNED * np.linalg.norm(point) * np.linalg.norm(old) for old in found)
 
 
+def _affords_descent(terrain: Terrain) -> bool:
+    return terrain.left >= 2 * (terrain.dim + len(_LENGTHS))
+
+
 def _descend(terrain: Terrain, point: Point, found: list[Point]) -> Point | None:
     """The iteration of Hasofer and Lind, with the line search of Zhang and Der Kiureghian (1995)."""
-    if terrain.left < 2 * (terrain.dim + len(_LENGTHS)):
+    if not _affords_descent(terrain):
         return None
     [margin] = terrain.margins(point[None])
     distance, cuts = np.inf, np.empty((0, terrain.dim + 1))

@@ -69,7 +69,9 @@ def locate(terrain: Terrain, landmarks: NDArray[np.float64]) -> Located | None:
         return best
     draw = draw or _explored(terrain, landmarks[:0], size)
     draw = draw if draw.hits >= _ENOUGH_HITS or terrain.has_margins else _zoomed(terrain, draw, size)
-    start = refit(_round_ones(terrain.dim, [1]), Cloud.of([_reachable(draw)], terrain.rng), terrain.rng)
+    if not (reachable := _reachable(draw)).hits:
+        return best
+    start = refit(_round_ones(terrain.dim, [1]), Cloud.of([reachable], terrain.rng), terrain.rng)
     other = _refined(terrain, start, min(2 * size, most), _GOOD)
     return max(
         filter(None, [best, other]), key=lambda each: _efficiency(each.mixture, terrain.draws[-6:]), default=None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from evenly.integrate.audit.doubts import more_regions
 from evenly.integrate.audit.ladder import Edge
 from evenly.integrate.auto.controls.constant import Constant
 from evenly.integrate.auto.evidence.spread import Spread
@@ -15,11 +16,11 @@ from evenly.integrate.auto.locate.coverage import covering, dies_away, efficienc
 from evenly.integrate.auto.locate.design import design_points
 from evenly.integrate.auto.locate.peaks import PoleError
 from evenly.integrate.auto.locate.search import Located, locate, straightened
-from evenly.integrate.auto.locate.terrain import Terrain
+from evenly.integrate.auto.locate.terrain import Draw, Terrain
 from evenly.integrate.auto.maps.mixture import Component, Mixture
 from evenly.integrate.auto.maps.straighten import Straighten
 from evenly.integrate.measures.box import Box
-from evenly.integrate.measures.normal import normal_quantile
+from evenly.integrate.measures.normal import normal_quantile, to_cube
 from evenly.integrate.parts.interfaces import Step
 from evenly.integrate.probe import Probe
 from evenly.integrate.session import Run
@@ -33,6 +34,7 @@ _THIN = 1e-3  # The search starts from layers that are thinner than this.
 _MOST, _FOR_EACH_VARIABLE = 2**14, 1000  # Evaluations, whatever the budget.
 _DESIGN_SHARE, _MOST_FOR_DESIGN = 0.3, 300  # Of the budget, and for each variable.
 _WORTHWHILE, _DECISIVE = 1.5, 30  # Gains in efficiency: to enter the race, and to leave plain points out of it.
+_SEEN, _CURVED = 2, 0.05  # Of a slope: the most difference in log mass, and the share of the variance that is left.
 _BEARABLE = 0.1
 _FOR_MORE_PEAKS = 0.3  # The share of plain points where peaks are left unfound, so that the spread shows those.
 _FEW_HITS = 2  # An event that plain points will hit so often is safer with them than with a doubtful map.
@@ -60,13 +62,18 @@ class Mass:
     rounding: float
     #: Whether the integrand is an indicator, or like one.
     stepped: bool
+    #: Whether it lies in several parts.
+    is_scattered: bool
 
 
 def find_design_points(run: Run) -> None:
     """Put an event's design points in the place of the run's landmarks, from which the search also starts."""
     dim = run.problem.measure.inputs
-    budget = int(min(_DESIGN_SHARE * run.left, _MOST_FOR_DESIGN * (dim + 4))) * (dim <= MAX_LOCATED_DIM)
-    run.landmarks = design_points(Terrain(Probe(run), 0, budget, stream(run.seed, 10)), run.landmarks)
+    most = int(_DESIGN_SHARE * run.left) * (dim <= MAX_LOCATED_DIM)
+    budget = min(most, _MOST_FOR_DESIGN * (dim + 4))
+    terrain = Terrain(Probe(run), 0, budget, stream(run.seed, 10), most - budget)
+    run.landmarks = design_points(terrain, run.landmarks)
+    run.doubt = more_regions(len(run.landmarks)) if terrain.has_more_peaks else ""
 
 
 def is_concentrated(spread: Spread, edges: list[Edge]) -> bool:
@@ -102,7 +109,9 @@ def find_mass(probe: Probe, spread: Spread | None, edges: list[Edge]) -> Mass | 
     gain = located.efficiency / max(efficiency_of(_plain(probe.dim), terrain.draws[-3:], math.inf), 1e-300)
     new_unit = run.problem.meaning.logarithmic and abs(draw.log_mass - run.log_unit) > _SAME_UNIT
     no_other_way = spread is None or not spread.varies or new_unit or len(run.landmarks) > 0
-    decisive = no_other_way or gain > (_WORTHWHILE if located.stepped else _DECISIVE)
+    decisive = no_other_way or (
+        gain > (_WORTHWHILE if located.stepped else _DECISIVE) and not _is_a_slope(terrain, draw)
+    )
     if not decisive and gain < _WORTHWHILE:
         return None
     mixture, steps, log_missed = _steps_onto(run, terrain, located, level)
@@ -113,7 +122,18 @@ def find_mass(probe: Probe, spread: Spread | None, edges: list[Edge]) -> Mass | 
         run.log_unit = float(round(draw.log_mass))
     missed, size = (math.exp(min(log - run.log_unit, 700)) for log in (log_missed, draw.log_mass))
     rounding = np.finfo(float).eps * (_ROUNDINGS + 2 * float(top @ top) + abs(draw.heights.max() - run.log_unit))
-    return Mass(Probe(run, (*steps, *probe.steps)), mixture, decisive, kept, missed, size, rounding, located.stepped)
+    behind, is_scattered = Probe(run, (*steps, *probe.steps)), len(located.mixture.components) > 1
+    return Mass(behind, mixture, decisive, kept, missed, size, rounding, located.stepped, is_scattered)
+
+
+def _is_a_slope(terrain: Terrain, draw: Draw) -> bool:
+    """Whether log f is nearly linear at the plain points, and they see the mass: then a tilt may beat the mixture."""
+    plain = terrain.draws[0]
+    if plain.hits < max(len(plain.points), 2 * terrain.dim) or abs(plain.log_mass - draw.log_mass) > _SEEN:
+        return False
+    terms = np.column_stack([np.ones(plain.hits), to_cube(plain.points.copy())])
+    misfits = plain.log_weights - terms @ np.linalg.lstsq(terms, plain.log_weights)[0]
+    return bool(misfits.var(ddof=terms.shape[1]) < _CURVED * plain.log_weights.var())
 
 
 def _terrain(probe: Probe, spread: Spread | None, level: Any) -> Terrain:
