@@ -52,10 +52,12 @@ def f(x): return np.stack([np.exp(1j * x.sum(axis=1)), 1e-300 * (x[:, 0] < x[:, 
 results = [
     evenly.integrate(f, bounds=[(-1, 2)] * 4, rtol=0.1, rng=1),
     evenly.integrate(f, 3, rtol=0.02, rng=2),
+    evenly.integrate(f, measure=evenly.Gaussian(3), atol=0.1, rng=2),
     evenly.integrate(lambda x: np.cos(x.sum(axis=1)), 2, rtol=1e-9, rng=3),
 ]
 lattice = evenly.shift(evenly.Lattice(81, [1, 31, 14], embedded=True), rng=0, tent=True).points(7, 60)
-arrays = [lattice, *(np.array([r.value, r.error]) for r in results)]
+quantiles = evenly.normal_quantile([0, 1e-300, 1e-5, 0.3, 1 - 1e-9, 1])
+arrays = [lattice, quantiles, *(np.array([r.value, r.error]) for r in results)]
 print("BITS=" + b"".join(each.tobytes() for each in arrays).hex(), file=sys.stderr)
 """
 

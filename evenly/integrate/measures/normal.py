@@ -5,6 +5,7 @@ With w = -log(4u(1 - u)) the quantile is (2u - 1) g(w), and g is close to a poly
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy
@@ -130,11 +131,35 @@ def _tail(u: float) -> float:
     return (2 * u - 1) * g
 
 
-@kernel("contract")
+@device
+def _middle(exponent: float, ratio: float) -> float:
+    """The argument of the middle polynomial."""
+    return -(exponent * math.log(2) + _twice_atanh(ratio)) - 3.125
+
+
+@device
+def _middle_polynomial(x: float) -> float:
+    """Four chains in x^4 keep the multipliers busy, where Horner's rule would wait on each result."""
+    c, x4 = _MIDDLE, (x * x) * (x * x)
+    a = ((((c[0] * x4 + c[4]) * x4 + c[8]) * x4 + c[12]) * x4 + c[16]) * x4 + c[20]
+    b = ((((c[1] * x4 + c[5]) * x4 + c[9]) * x4 + c[13]) * x4 + c[17]) * x4 + c[21]
+    d = ((((c[2] * x4 + c[6]) * x4 + c[10]) * x4 + c[14]) * x4 + c[18]) * x4 + c[22]
+    e = ((((c[3] * x4 + c[7]) * x4 + c[11]) * x4 + c[15]) * x4 + c[19]) * x4 + c[23]
+    return (((a * x + b) * x + d) * x + e) * x + c[24]
+
+
+def _quantiles_in_numpy(source: Any, out: Any) -> None:
+    product = 4 * source * (1 - source)
+    outer = ~(product > math.exp(-6.25))
+    tails = [_tail(u) for u in source[outer].tolist()]
+    out[:] = (2 * source - 1) * _middle_polynomial(_middle(*_reduced(product)))
+    out[outer] = tails
+
+
+@kernel(plain=_quantiles_in_numpy)
 def _quantiles(source: Reals, out: RealsOut) -> None:
     """`out` may be `source`. Each stage is a loop of its own, short enough for the processor to overlap its turns."""
     u, t, ratio = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(_BLOCK)
-    c = _MIDDLE
     for start in range(0, len(source), _BLOCK):
         count, tails = min(_BLOCK, len(source) - start), 0
         for i in range(count):
@@ -144,15 +169,9 @@ def _quantiles(source: Reals, out: RealsOut) -> None:
             tails += 0 if inside else 1 + (i << 32)
             t[i], ratio[i] = _reduced(product)
         for i in range(count):
-            t[i] = -(t[i] * math.log(2) + _twice_atanh(ratio[i])) - 3.125
+            t[i] = _middle(t[i], ratio[i])
         for i in range(count):
-            # Four chains in t^4 keep the multipliers busy, where Horner's rule would wait on each result.
-            x, x4 = t[i], (t[i] * t[i]) * (t[i] * t[i])
-            a = ((((c[0] * x4 + c[4]) * x4 + c[8]) * x4 + c[12]) * x4 + c[16]) * x4 + c[20]
-            b = ((((c[1] * x4 + c[5]) * x4 + c[9]) * x4 + c[13]) * x4 + c[17]) * x4 + c[21]
-            d = ((((c[2] * x4 + c[6]) * x4 + c[10]) * x4 + c[14]) * x4 + c[18]) * x4 + c[22]
-            e = ((((c[3] * x4 + c[7]) * x4 + c[11]) * x4 + c[15]) * x4 + c[19]) * x4 + c[23]
-            out[np.uint64(start + i)] = (2 * u[i] - 1) * ((((a * x + b) * x + d) * x + e) * x + c[24])
+            out[np.uint64(start + i)] = (2 * u[i] - 1) * _middle_polynomial(t[i])
         # The low half of `tails` counts the points in the tails; if there is just one, the high half is its place.
         first, last = (tails >> 32, (tails >> 32) + 1) if tails & 0xFFFF == 1 else (0, count if tails else 0)
         for i in range(first, last):
