@@ -77,10 +77,28 @@ def mean_or_blank(ratios):
     return f"{geometric_mean(ratios):.3g}" if ratios else ""
 
 
-def error_and_gain(case, informed=False):
-    errors = [relative_error(run_evenly(case, seed, informed, n=BUDGET), case) for seed in range(SEEDS)]
-    ours, theirs = np.sqrt(np.mean(np.square(errors))), best_peer(case)[1]
+def holds(result, case):
+    return result is not None and abs(result.value - case.value) <= result.error + case.uncertainty * abs(case.value)
+
+
+def runs_on_budget(case, informed=False):
+    return [run_evenly(case, seed, informed, n=BUDGET) for seed in range(SEEDS)]
+
+
+def error_and_gain(case, results):
+    ours, theirs = np.sqrt(np.mean([relative_error(r, case) ** 2 for r in results])), best_peer(case)[1]
     return ours, np.clip(floored(theirs, case) / floored(ours, case), 1 / GREATEST_GAIN, GREATEST_GAIN)
+
+
+def honesty(runs, parts):
+    """The share of the runs that say converged, and the coverage of their bars."""
+    converged, covered = [], []
+    for part in parts.values():
+        pairs = [(r, case) for case in runs if case.set_aside in part for r in runs[case]]
+        held = [holds(r, case) for r, case in pairs if r is not None and r.converged]
+        converged.append(f"{len(held)} of {len(pairs)}")
+        covered.append(f"{np.mean(held):.1%}" if held else "")
+    table(["Runs", *parts], [["Converged", *converged], ["Coverage of their 99% bars", *covered]])
 
 
 def draw(gains, path):
@@ -105,10 +123,10 @@ def draw(gains, path):
 
 
 def accuracy(cases, picture):
-    rows, gains = [], {}
-    informed = {case: error_and_gain(case, True)[1] for case in cases if case.margin or case.log}
+    rows, gains, runs = [], {}, {case: runs_on_budget(case) for case in cases}
+    informed = {case: error_and_gain(case, runs_on_budget(case, True))[1] for case in cases if case.margin or case.log}
     for case in cases:
-        (ours, gains[case]), (peer, theirs) = error_and_gain(case), best_peer(case)
+        (ours, gains[case]), (peer, theirs) = error_and_gain(case, runs[case]), best_peer(case)
         shown = f"{gains[case]:.3g}", f"{informed[case]:.3g}" if case in informed else ""
         rows.append(
             [case.name + "*" * case.set_aside, case.kind, case.dim, f"{ours:.0e}", peer, f"{theirs:.0e}", *shown]
@@ -132,6 +150,7 @@ def accuracy(cases, picture):
         for name, line in lines.items()
     ]
     table(["Geometric mean gain", *parts], rows)
+    honesty(runs, parts)
     if picture:
         draw(gains, picture)
 
@@ -160,9 +179,8 @@ def speed(cases):
         start = time.perf_counter()
         results = [run_evenly(case, seed, **request) for seed in range(TIMED_RUNS)]
         ours, (peer, theirs) = (time.perf_counter() - start) / TIMED_RUNS, fastest_peer(case, rtol)
-        slack = case.uncertainty * abs(case.value)
         converged[case] = np.mean([r is not None and r.converged for r in results])
-        covered[case] = np.mean([r is not None and abs(r.value - case.value) <= r.error + slack for r in results])
+        covered[case] = np.mean([holds(r, case) for r in results])
         if all(relative_error(r, case) <= rtol for r in results):
             speeds[case] = theirs / ours
         ratio = f"{speeds[case]:.3g}" if case in speeds else "missed"
