@@ -15,6 +15,7 @@ from evenly.integrate.auto.evidence.survey import Smoothness
 from evenly.integrate.auto.maps.mixture import Mixture
 from evenly.integrate.auto.train.fibers import Fibers
 from evenly.integrate.auto.train.pool import Pool
+from evenly.integrate.auto.train.spikes import NO_SPECKS, find_spikes, specks_around
 from evenly.integrate.auto.train.splits import Cut, Single, Split, rows_of
 from evenly.integrate.auto.train.tables import Index, Table, fill
 from evenly.integrate.auto.train.train import Train
@@ -29,6 +30,7 @@ _NOISE = 32  # Roundings in a value, under which a score means nothing.
 _TO_START = 24  # The evaluations for each variable that rank 1 takes, beside its fiber.
 _FEWEST_TESTS, _TEST_SHARE = 24, 0.06  # Of the evaluations, for trying the train on new points.
 _KEPT = 4  # Of those points, for the pool: each costs two evaluations with every pivot.
+_MOST_NEAR = 256  # Where there are spikes, half of the tests go next to them, up to so many.
 _SETTLED = 10  # A misfit within this factor of the noise is final.
 _SPEEDING = 0.4  # The cost grows like the rank to a power between 2 and 3.
 _LOCATED_PROSPECTS = 0.25
@@ -58,7 +60,7 @@ class Cross(Fit):
         self._cuts: list[Cut] = []
         self._states: dict[Split, tuple[int, ...]] = {}
         self._probed: dict[Split, tuple[int, tuple[int, ...]]] = {}
-        self._outlook = math.inf
+        self._outlook, self._specks = math.inf, NO_SPECKS
         # Errors fall geometrically in the rank, but a mixture's weights are not analytic enough for that.
         located = any(isinstance(step, Mixture) for step in subject.probe.steps)
         self.speeding, self.prospects = (0, _LOCATED_PROSPECTS) if located else (_SPEEDING * smooth, 1)
@@ -133,8 +135,11 @@ class Cross(Fit):
         if (train := self._train()) is None:
             raise FloatingPointError
         cells, scores = self._cell_misfits(), np.array([split.score for split in self._splits])
-        tested = self._pool.test(train, count, _KEPT)
-        self.misfit = float(np.hypot.reduce([tested, *cells, self._pool.floor]))
+        spikes = find_spikes(self._pool, self._cores)
+        near = min(count // 2, _MOST_NEAR) if spikes else 0
+        tested = self._pool.test(train, count - near, _KEPT)
+        self._specks = specks_around(self._pool, train, spikes, near) if spikes else NO_SPECKS
+        self.misfit = float(np.hypot.reduce([tested, self._specks.misfit, *cells, self._pool.floor]))
         # A rank that settles exactly shows in one split after another, long before it shows in the sum.
         worst = float(np.hypot.reduce([*scores, *cells, self._least]))
         self._outlook = math.sqrt(worst) * math.exp(np.log(np.maximum(scores, self._least)).mean() / 2)
@@ -168,7 +173,7 @@ class Cross(Fit):
         train = self._train()
         if train is None or not train.is_settled(self._run.left):
             return None
-        return self._pool.plan(train, self.misfit)
+        return self._pool.plan(self._specks.added_to(train, self._pool), self.misfit)
 
     def _train(self) -> Train | None:
         fibers, bases = self._fibers, np.zeros_like(self._fibers.values)

@@ -15,7 +15,7 @@ from evenly.integrate.auto.points.net import SortedNet
 from evenly.integrate.auto.train.fibers import real_columns
 from evenly.integrate.auto.train.tables import Index
 from evenly.integrate.auto.train.train import Train
-from evenly.integrate.measures.normal import EDGE, to_cube
+from evenly.integrate.measures.normal import EDGE, to_cube, to_normal
 from evenly.integrate.parts.plan import Plan
 from evenly.runtime.seeds import stream
 
@@ -83,6 +83,19 @@ class Pool:
         for index in self._indices:
             index.add(points[worst])
         return float(np.hypot.reduce(errors, axis=0).max()) / count**0.5
+
+    def errors(self, train: Train, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The train's error at each point, in real columns."""
+        [values] = self.at([points])
+        return np.abs(values - self._columns(train(points)))
+
+    def densities(self, points: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """In the varying coordinates: that of the measure, and that of the final points."""
+        if self.normal:
+            z, measure = points, np.exp(-(points * points).sum(axis=1) / 2) / (2 * np.pi) ** (len(self.variables) / 2)
+        else:
+            z, measure = to_normal(np.clip(points, EDGE, 1 - EDGE)), 1.0 * ((points > 0) & (points < 1)).all(axis=1)
+        return measure, measure * np.exp(self._law.log_density(z) + (z * z).sum(axis=1) / 2 if self._law else 0)
 
     def index(self, mask: NDArray[np.bool_]) -> Index:
         """The points' settings of these variables."""
