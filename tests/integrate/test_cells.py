@@ -127,11 +127,10 @@ def test_vector_and_complex_values():
     assert np.all(np.abs(r.value - [[(np.exp(3j) - 1) / 3j, 0.29e-9j], [2 / 3, 2]]) <= r.error)
 
 
-def test_the_misfit_falls_faster_than_any_power_at_an_inner_point():
-    # Geometric grading with rising degrees gives exp(-c n^(1/3)) in the plane, where halving alone gives a power.
-    misfits, counts, _ = grown(lambda x: 1 / np.hypot(x[:, 0] - 0.37, x[:, 1] - 0.58), 2, [1500, 4500, 18000])
-    early, late = -np.diff(np.log(misfits)) / np.diff(np.log(counts))
-    assert late > max(3, early)
+def test_the_misfit_falls_geometrically_at_an_inner_point():
+    # Triangles that meet there make it smooth, so that rising degrees gain digits at a steady pace.
+    misfits, _, _ = grown(lambda x: 1 / np.hypot(x[:, 0] - 0.37, x[:, 1] - 0.58), 2, [2000, 2000, 4000])
+    assert np.all(misfits < [1e-4, 1e-9, 1e-14])
 
 
 def test_bars_cover():

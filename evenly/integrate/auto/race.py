@@ -25,6 +25,7 @@ _TRUST, _MOST_TRUST = 0.2, 0.7  # The weight of the observed order, for each fac
 _USUAL_RATE = 1.5  # A higher order sets in late, and is believed only once it shows.
 _DOUBTED_ORDER = 0.5  # Of the excess over that order: the share that small heats promise and large sizes fail to keep.
 _SAFE_REACH = 8  # Times the last heat's size. A singular point can spoil a high order that is forecast further.
+_SPIKE = 15  # Times the mean of the absolute values.
 _ONSET = 6  # It shows when the error is this many times under Monte Carlo's.
 
 
@@ -97,6 +98,13 @@ class Race:
                 return True
             self._next_heat(self._running or self.ranked[:1])
         return False
+
+    @property
+    def is_spiked(self) -> bool:
+        """Whether the leader has met values so far above their mean that its forecast says little."""
+        return any(
+            np.any(np.maximum(each.high, -each.low) > _SPIKE * each.magnitude) for each in self.ranked[0].estimates
+        )
 
     def _next_heat(self, running: list[Entrant]) -> None:
         self._hold(running, self._size)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from evenly.integrate.auto.cells.apex import MAX_APEX_DIM
 from evenly.integrate.auto.controls.fit import Fit
 from evenly.integrate.auto.evidence.findings import Candidate
 from evenly.integrate.auto.race import AIM, STOPPING_REPLICATES, Race
@@ -56,6 +57,10 @@ class _Progress:
         done = self.fit.finished or self.starved
         return not done and (not stuck if self.trail else self.wanted < _LATEST_START * trial)
 
+    def is_owed(self, room: int) -> bool:
+        """Whether it has yet to get what it is owed, and `room` lets it have half of that at least."""
+        return room > 0 and self.spent < self.fit.owed < 2 * (self.spent + room)
+
     def step(self, run: Run, evaluations: int) -> None:
         before, short, self.granted = run.count, evaluations < self.wanted, self.spent + evaluations
         self.fit.grow(evaluations)
@@ -72,9 +77,14 @@ def subtract(run: Run, race: Race, fits: list[Fit], insist: bool = False) -> str
     """
     least = _LEAST_EVALUATIONS if run.problem.vectorized and not run.goal.fixed else _LEAST_SOLVES
     least = min(least, int(_MOST_SHARE * run.left))  # A leader that needs the whole budget may miss the tolerance.
-    if not fits or (not insist and race.leader_costs_under(least)):
+    if not fits:
         return ""
-    everyone, usual = [_Progress(fit) for fit in fits], race.leader_cost()
+    cheap = not insist and race.leader_costs_under(least)
+    # A pole makes the leader's cost far higher than forecast, and in few variables cells can cure it.
+    suspect = cheap and race.is_spiked and run.problem.measure.inputs <= MAX_APEX_DIM
+    if cheap and not suspect:
+        return ""
+    everyone, usual = [_Progress(fit) for fit in fits], least if suspect else race.leader_cost()
     trial = min(max(usual, _INSISTING), run.left / 2) if insist else _WASTE * usual
     trial *= max(fit.lateness for fit in fits) if run.goal.fixed and not insist else 1
     _grow(run, everyone, race.leader_price(), int(trial))
@@ -98,7 +108,10 @@ def _grow(run: Run, everyone: list[_Progress], leader: float, trial: int) -> Non
         promising = favourite is not None and promises[favourite] < min(to_beat, achieved)
         # A slow start says little, so each has its turn until one has won.
         neediest = min(growing, key=lambda each: each.granted / each.fit.prospects)
-        if achieved > to_beat and (neediest.wanted / (1 if promising else 2) < trial_end - run.count):
+        owed = next((each for each in growing if each.is_owed(end - run.count)), None)
+        if achieved > to_beat and owed:
+            owed.step(run, min(owed.wanted, end - run.count))
+        elif achieved > to_beat and (neediest.wanted / (1 if promising else 2) < trial_end - run.count):
             neediest.step(run, min(neediest.wanted, trial_end - run.count))
         elif favourite and promising and end - run.count > favourite.wanted / 4:
             favourite.step(run, min(favourite.wanted, end - run.count))

@@ -11,7 +11,7 @@ from evenly.integrate.audit.faces import next_to_faces
 from evenly.integrate.auto.cells.borders import find_cells, just_outside
 from evenly.integrate.auto.cells.cell import Cell, Task
 from evenly.integrate.auto.cells.parts import Cells, Patchwork
-from evenly.integrate.auto.cells.refine import Refiner, UnfitError
+from evenly.integrate.auto.cells.refine import FIRST_NODES, Refiner, UnfitError
 from evenly.integrate.auto.cells.warps import Draft
 from evenly.integrate.auto.controls.fit import Fit, Subject
 from evenly.integrate.auto.evidence.survey import Smoothness
@@ -41,6 +41,7 @@ _TINY, _POLE_SHARE, _POLE_POWER = 1e-5, 0.05, 0.15
 _PATIENCE = 3  # Over the dimension: the order that is expected on top of the one that has been seen.
 _FEW, _ROUGH_PROSPECTS = 3, 4.0  # In so few variables cells usually win where there are kinks or steps, but late.
 _LATENESS = 3.5  # In fewer they nearly always do, once they have traced the curves, and then by many digits.
+_FITS_TO_SHOW, _MOST_POLES = 8, 2  # The pyramids around so many poles are owed the cost of so many first fits.
 _DIGITS = 8  # Of a place in a message.
 _RATE = 0.6  # What is left is rough, and so even points do little better than random ones.
 
@@ -72,7 +73,7 @@ class Partition(Fit):
 
     def __init__(self, subject: Subject, ground: Ground) -> None:
         self._subject, self._probe, self._rng = subject, ground.probe, stream(subject.probe.run.seed, 20)
-        self._refiner = Refiner(Draft(ground.frame), self._rng, subject.epsilon)
+        self._refiner = Refiner(Draft(ground.frame), self._rng, subject.epsilon, len(ground.slabs) == 2)
         #: The cells whose faces have yet to be looked over.
         self._new: list[Cell] = []
         self._cells: list[Cell] = []
@@ -101,7 +102,10 @@ class Partition(Fit):
             for corner in error.args:
                 x = point_text(self._probe.arguments(corner)[0].round(_DIGITS))
                 self.doubt = f"The integral appears to diverge near x = {x}. Check that it exists."
-        self.finished = not self._jobs
+        self.finished, dim = not self._jobs, self._probe.dim
+        if self._probe.normal or self._probe.run.problem.measure.bounded:  # Infinite sides stay hard without a pole.
+            pyramids = min(self._refiner.poles, _MOST_POLES) * 2**dim * dim
+            self.owed = _FITS_TO_SHOW * pyramids * FIRST_NODES[dim] ** dim
         misfits = [cell.misfit for cell in self._cells] or [math.inf]
         self.misfit = sum(misfits) + self._subject.rounding
         self._least = min(self._least, self.misfit)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evenly.integrate.audit.ladder import DIVERGES
+from evenly.integrate.auto.cells.apex import find_apex
 from evenly.integrate.auto.cells.cell import Cell, Shape, Task, Witnesses
 from evenly.integrate.auto.cells.curves import HAIR, follow, is_flat, locate, precision_for
 from evenly.integrate.auto.cells.lines import Break, Singularity, find_break, find_singularity
@@ -45,11 +46,15 @@ class Refiner:
     draft: Draft
     rng: np.random.Generator
     epsilon: float
+    #: Behind a mixture of several parts, each part has its own image of a pole, and they are too many to pay.
+    seeks_apexes: bool
     #: The mass that a curve may leave on its wrong side, and the most nodes that a cell can be afforded.
     bearable: float = 0.0
     affordable: float = math.inf
     #: The error so far from curves and tips, which points cannot show.
     doubt: float = 0.0
+    #: The poles that have been found inside cells.
+    poles: int = 0
 
     def first(self, seeds: NDArray[np.float64], slabs: NDArray[np.float64]) -> Task[list[Cell]]:
         """A cell between each two of these values of the first coordinate, with the seeds for witnesses."""
@@ -85,6 +90,9 @@ class Refiner:
             cell.settled = True
             return [cell]
         shape, slow = cell.shape, cell.ratios[axis] > _FAST
+        plain = self.seeks_apexes and shape.broken is None and not shape.fanned
+        if slow and plain and (cells := (yield from self._around_apex(cell))):
+            return cells
         if slow and shape.broken != 0:
             rivals = np.flatnonzero(cell.tails * _RIVAL > cell.tails[axis]).tolist()
             singularity = yield from find_singularity(cell, rivals)
@@ -102,6 +110,18 @@ class Refiner:
             cell.settled = True
             return [cell]
         return (yield from self._parted(cell, shape, _sides(axis, 0.5), [axis]))
+
+    def _around_apex(self, cell: Cell) -> Task[list[Cell] | None]:
+        """The boxes that meet at a pole or a cusp inside the cell."""
+        if (climb := (yield from find_apex(cell))) is None:
+            return None
+        is_pole = climb.is_pole
+        self.poles += is_pole  # Before the rest of the climb, which this is to pay for.
+        if not (yield from climb.until()) or not (cuts := climb.cuts):
+            self.poles -= is_pole
+            return None
+        boxes = [sum(sides, ()) for sides in itertools.product(*(_sides(*cut) for cut in cuts.items()))]
+        return (yield from self._parted(cell, cell.shape, boxes, list(cuts)))
 
     def _raised(self, cell: Cell) -> tuple[int, ...]:
         """The nodes with which every axis should have the same, smaller tail; as far as they can be afforded."""

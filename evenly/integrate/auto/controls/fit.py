@@ -52,6 +52,8 @@ class Fit(ABC):
     prospects: float = 1.0
     #: On a fixed budget, the factor by which the fits' trial is lengthened for its sake.
     lateness: float = 1.0
+    #: The evaluations in all that it needs before its misfit shows the worth of something that it has found.
+    owed: int = 0
 
     @abstractmethod
     def grow(self, evaluations: int) -> None:
