@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special
 
 import evenly
+from evenly.integrate.auto.cells import refine
 from evenly.integrate.auto.cells.start import start
 from evenly.integrate.auto.controls.fit import Subject
 from evenly.integrate.parts.plan import Planned
@@ -131,6 +132,27 @@ def test_the_misfit_falls_geometrically_at_an_inner_point():
     # Triangles that meet there make it smooth, so that rising degrees gain digits at a steady pace.
     misfits, _, _ = grown(lambda x: 1 / np.hypot(x[:, 0] - 0.37, x[:, 1] - 0.58), 2, [2000, 2000, 4000])
     assert np.all(misfits < [1e-4, 1e-9, 1e-14])
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda x: 1 / (0.01 + ((x - [0.37, 0.58]) ** 2).sum(axis=1)),
+        lambda x: np.abs(x[:, 0] + 0.6 * x[:, 1] - 0.7) ** -0.4,
+        lambda x: x[:, 0] ** -0.3 / (0.01 + (x[:, 1] - 0.4) ** 2 + x[:, 0] ** 2),
+    ],
+    ids=["round top", "ridge", "face"],
+)
+def test_only_an_isolated_sharp_top_is_an_apex(f, monkeypatch):
+    climbs, find_apex = [], refine.find_apex
+
+    def recorded(cell):
+        climbs.append((yield from find_apex(cell)))
+        return climbs[-1]
+
+    monkeypatch.setattr(refine, "find_apex", recorded)
+    grown(f, 2, [4000])
+    assert set(climbs) == {None}
 
 
 def test_bars_cover():

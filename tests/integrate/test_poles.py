@@ -7,7 +7,7 @@ import pytest
 from scipy import special
 
 import evenly
-from evenly.integrate.auto.cells import refine, start
+from evenly.integrate.auto.cells import start
 
 HERE, THERE = np.array([0.37, 0.58, 0.44]), np.array([0.75, 0.58, 0.44])
 
@@ -65,27 +65,6 @@ def test_a_loose_tolerance_does_not_trust_a_plain_rule_at_a_pole(seed):
 def test_a_pole_with_no_integral_is_named():
     with pytest.warns(evenly.IntegrationWarning, match=r"diverge near x = \[0.37, 0.58, 0.44\]"):
         assert not evenly.integrate(lambda x: distance(x) ** -3, 3, n=2**16, rng=0).converged
-
-
-@pytest.mark.parametrize(
-    "f",
-    [
-        lambda x: 1 / (0.01 + distance(x) ** 2),
-        lambda x: np.abs(x[:, 0] + 0.6 * x[:, 1] - 0.7) ** -0.4,
-        lambda x: x[:, 0] ** -0.3 / (0.01 + (x[:, 1] - 0.4) ** 2 + x[:, 0] ** 2),
-    ],
-    ids=["round top", "ridge", "face"],
-)
-def test_only_an_isolated_sharp_top_is_an_apex(f, monkeypatch):
-    climbs, find_apex = [], refine.find_apex
-
-    def recorded(cell):
-        climbs.append((yield from find_apex(cell)))
-        return climbs[-1]
-
-    monkeypatch.setattr(refine, "find_apex", recorded)
-    evenly.integrate(f, 2, n=2**15, rng=0)
-    assert set(climbs) == {None}
 
 
 def test_a_train_is_not_believed_for_what_it_misses_around_a_pole(monkeypatch):

@@ -46,7 +46,6 @@ class Refiner:
     draft: Draft
     rng: np.random.Generator
     epsilon: float
-    #: Behind a mixture of several parts, each part has its own image of a pole, and they are too many to pay.
     seeks_apexes: bool
     #: The mass that a curve may leave on its wrong side, and the most nodes that a cell can be afforded.
     bearable: float = 0.0
