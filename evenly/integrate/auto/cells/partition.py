@@ -73,7 +73,7 @@ class Partition(Fit):
 
     def __init__(self, subject: Subject, ground: Ground) -> None:
         self._subject, self._probe, self._rng = subject, ground.probe, stream(subject.probe.run.seed, 20)
-        # The brink of a step looks like an apex. Behind a mixture each part has its own image of one, which is too many.
+        # The brink of a step looks like an apex. Behind a mixture each part has its own image of one: too many.
         seeks_apexes = not subject.stepped and len(ground.slabs) == 2
         self._refiner = Refiner(Draft(ground.frame), self._rng, subject.epsilon, seeks_apexes)
         #: The cells whose faces have yet to be looked over.
