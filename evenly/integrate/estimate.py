@@ -62,6 +62,11 @@ class Estimate(Stored):
         return np.maximum(_student(self.replicates, self.confidence) * self.stderr, self.unseen) + self.rounding
 
     @property
+    def largest(self) -> NDArray[np.float64]:
+        """The largest of the absolute values."""
+        return np.maximum(self.high, -self.low)
+
+    @property
     def uncertainty(self) -> Uncertainty:
         """Its deviations are all widened alike, as far as any component's spread has been."""
         if self.replicates < 2:

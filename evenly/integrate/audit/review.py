@@ -151,7 +151,7 @@ class Audit:
         while len(self._rays) < len(points) and self.run.left >= RAY_COST:
             self._rays.append(height_before(maps, points[len(self._rays)]))
         share = sum(tally.voids for _, tally in failed) / estimate.count
-        rays = self._rays or [(np.maximum(-estimate.low, estimate.high), 1.0)]
+        rays = self._rays or [(estimate.largest, 1.0)]
         losses = [height * min(share, 2 * distance) for height, distance in rays]
         lost, goal = np.max(losses, axis=0), self.run.goal
         bearable = goal.allowed(estimate.value) / _FAILURE_MARGIN if goal.has_tolerance else estimate.stderr

@@ -102,9 +102,7 @@ class Race:
     @property
     def is_spiked(self) -> bool:
         """Whether the leader has met values so far above their mean that its forecast says little."""
-        return any(
-            np.any(np.maximum(each.high, -each.low) > _SPIKE * each.magnitude) for each in self.ranked[0].estimates
-        )
+        return any(np.any(each.largest > _SPIKE * each.magnitude) for each in self.ranked[0].estimates)
 
     def _next_heat(self, running: list[Entrant]) -> None:
         self._hold(running, self._size)

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from evenly.integrate.auto.cells.cell import Cell, Task
 from evenly.integrate.auto.cells.series import grid
+from evenly.integrate.measures.normal import EDGE
 
 MAX_APEX_DIM = 3  # In more, the parts and their pyramids are too many.
 _STANDS_OUT = 3.0  # A top node is so many times further from the median than the nodes are on average.
@@ -17,7 +18,6 @@ _SMOOTH_FALL, _POLE_FALL = 36, 3
 _MOST_MOVES = 6  # With one size of step. More are a walk along a ridge.
 _ASIDE = np.array([0.031, -0.043, 0.037])  # A second climb from so far away must come back to the same top,
 _SAME = 0.01  # within this distance; on a ridge it does not.
-_INSET = 2.0**-53  # f may fail on the faces themselves.
 _BLUR = 2.0**-40  # At this distance a cusp may be lost in rounding, and a top is as good as on the face.
 
 
@@ -44,7 +44,7 @@ class Climb:
         """Whether the top is still sharp along every axis at this step."""
         moves, dim = 0, len(self.place)
         while self._step > last_step:
-            points = np.clip(self.place + self._step * self._stencil, _INSET, 1 - _INSET)
+            points = np.clip(self.place + self._step * self._stencil, EDGE, 1 - EDGE)  # f may fail on the faces.
             heights = np.linalg.norm((yield self._link, points) - self._level, axis=1)
             best = int(heights.argmax())
             self.place, moves = points[best], moves + 1
@@ -63,8 +63,11 @@ class Climb:
 
 def find_apex(cell: Cell) -> Task[Climb | None]:
     """A climb that has come near to one."""
-    level, dim = np.median(cell.values, axis=0), len(cell.counts)
-    if not 1 < dim <= MAX_APEX_DIM or (start := _top_node(cell, level)) is None:
+    dim = len(cell.counts)
+    if not 1 < dim <= MAX_APEX_DIM:
+        return None
+    level = np.median(cell.values, axis=0)
+    if (start := _top_node(cell, level)) is None:
         return None
     climb = Climb(cell, level, start, _FIRST_STEP)
     if not (yield from climb.until(_ROUGH_STEP)) or not climb.cuts:

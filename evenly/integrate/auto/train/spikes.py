@@ -73,10 +73,12 @@ def specks_around(pool: Pool, train: Train, spikes: list[NDArray[np.float64]], c
     points = np.repeat(spikes, each, axis=0)
     points[:, pool.variables] += directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
     volumes = (math.sqrt(math.pi) * radii) ** dim / math.gamma(dim / 2 + 1)  # Of the balls that reach the points.
-    measure, final = pool.densities(pool.completed(points))
-    tested = (measure * volumes > 0) & (final * volumes < _RARE)
+    points = pool.completed(points)
+    measure, final = pool.densities(points)
+    masses, chances = measure * volumes, final * volumes
+    tested = (masses > 0) & (chances < _RARE)
     if not tested.any():
         return NO_SPECKS
-    errors = pool.errors(train, pool.completed(points[tested]))
-    shells = (measure * volumes)[tested] * dim * span / each  # The probability that each point stands for.
-    return Specks((final * volumes)[tested], errors * shells[:, None])
+    errors = pool.errors(train, points[tested])
+    shells = masses[tested] * dim * span / each  # The probability that each point stands for.
+    return Specks(chances[tested], errors * shells[:, None])
